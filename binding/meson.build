@@ -1,0 +1,38 @@
+python = import('python').find_installation(pure: false)
+
+# The generator is run through this Python, as its script need not be on the PATH.
+run_generator = '''from importlib.metadata import entry_points
+[script] = entry_points(group="console_scripts", name="cffi-gen-src")
+script.load()()'''.replace('\n', '; ')
+
+generated = custom_target(
+  input: 'declarations.py',
+  output: '_core.c',
+  command: [python, '-c', run_generator, 'exec-python', '@INPUT@', '@OUTPUT@'],
+  depend_files: files(
+    '../include/nls.h',
+    '../csrc/matrix/storage.h',
+    '../csrc/iteration/method.h',
+    '../csrc/api/controls.h',
+    '../csrc/api/specfile.h',
+    '../csrc/api/session.h',
+    'binding.h',
+  ),
+)
+
+python.extension_module(
+  '_core',
+  [generated, 'binding.c'],
+  include_directories: includes,
+  link_with: core,
+  dependencies: math,
+  limited_api: '3.11',
+  subdir: 'nls',
+  install: true,
+)
+install_subdir(
+  '../src/nls',
+  install_dir: python.get_install_dir(),
+  install_tag: 'python-runtime',
+  exclude_directories: '__pycache__',
+)

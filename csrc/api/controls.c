@@ -1,0 +1,101 @@
+/* Checks and sets the values of controls, by the table. */
+#include "api/controls.h"
+
+#include <limits.h>
+#include <math.h>
+#include <stdio.h>
+#include <string.h>
+
+static bool explain_choices(const ControlEntry *entry, char *message) {
+  char list[MESSAGE_SIZE - 20] = "", item[48];
+  for (const Choice *choice = entry->choices; choice->name; choice++) {
+    (void)snprintf(item, sizeof item, "%s (%d)", choice->name, choice->value);
+    list_append(list, sizeof list, item);
+  }
+  (void)snprintf(message, MESSAGE_SIZE, "must be one of %s", list);
+  return false;
+}
+
+static bool explain(const ControlEntry *entry, char *message) {
+  const char *kind = entry->type == CONTROL_INTEGER ? "a 32-bit whole number" : "a number";
+  const bool floor = isfinite(entry->lowest), ceiling = isfinite(entry->highest);
+  if (entry->type == CONTROL_CHOICE) return explain_choices(entry, message);
+  if (entry->type == CONTROL_TEXT)
+    (void)snprintf(message, MESSAGE_SIZE, "must be text of at most %d bytes", (int)entry->size - 1);
+  else if (entry->type == CONTROL_LOGICAL)
+    (void)snprintf(message, MESSAGE_SIZE, "must be true or false (yes, no, on, off, T, F)");
+  else if (floor && ceiling)
+    (void)snprintf(message, MESSAGE_SIZE, "must be %s from %g to %g", kind, entry->lowest,
+                   entry->highest);
+  else if (floor || ceiling)
+    (void)snprintf(message, MESSAGE_SIZE, "must be %s of at %s %g", kind, floor ? "least" : "most",
+                   floor ? entry->lowest : entry->highest);
+  else
+    (void)snprintf(message, MESSAGE_SIZE, "must be %s", kind);
+  return false;
+}
+
+static bool allowed(const ControlEntry *entry, double value) {
+  if (entry->type == CONTROL_CHOICE) {
+    for (const Choice *choice = entry->choices; choice->name; choice++)
+      if (choice->value == value) return true;
+    return false;
+  }
+  if (entry->type == CONTROL_TEXT || !(value >= entry->lowest && value <= entry->highest))
+    return false;
+  return entry->type == CONTROL_REAL || (fabs(value) <= INT_MAX && value == (int)value);
+}
+
+bool control_set_number(const ControlEntry *entry, void *block, double value, char *message) {
+  if (!allowed(entry, value)) return explain(entry, message);
+  void *place = (char *)block + entry->offset;
+  if (entry->type == CONTROL_REAL)
+    *(double *)place = value;
+  else if (entry->type == CONTROL_LOGICAL)
+    *(bool *)place = value != 0;
+  else
+    *(int *)place = (int)value;
+  return true;
+}
+
+static const Choice *named_values(const ControlEntry *entry) {
+  static const Choice truths[] = {{"", 1},     {"on", 1},     {"t", 1},       {"yes", 1}, {"y", 1},
+                                  {"true", 1}, {".true.", 1}, {"off", 0},     {"f", 0},   {"no", 0},
+                                  {"n", 0},    {"false", 0},  {".false.", 0}, {0}};
+  return entry->type == CONTROL_LOGICAL ? truths : entry->choices;
+}
+
+bool control_set_word(const ControlEntry *entry, void *block, const char *word, size_t length,
+                      char *message) {
+  const Text text = {word, length};
+  if (entry->type == CONTROL_TEXT) {
+    if (length >= entry->size || memchr(word, 0, length)) return explain(entry, message);
+    char *place = (char *)block + entry->offset;
+    memset(place, 0, entry->size);
+    memcpy(place, word, length);
+    return true;
+  }
+  for (const Choice *choice = named_values(entry); choice && choice->name; choice++)
+    if (text_is(text, choice->name))
+      return control_set_number(entry, block, choice->value, message);
+  double value = 0;
+  return text_to_number(text, &value) ? control_set_number(entry, block, value, message)
+                                      : explain(entry, message);
+}
+
+bool controls_check(Context *context, const Control *control) {
+  for (const ControlBlock *block = control_blocks(); block->title; block++)
+    for (const ControlEntry *entry = block->entries; entry->name; entry++) {
+      const void *place = (const char *)control + block->offset + entry->offset;
+      if (entry->type == CONTROL_LOGICAL) continue;
+      const bool valid = entry->type == CONTROL_TEXT   ? memchr(place, 0, entry->size) != NULL
+                         : entry->type == CONTROL_REAL ? allowed(entry, *(const double *)place)
+                                                       : allowed(entry, *(const int *)place);
+      if (valid) continue;
+      char requirement[MESSAGE_SIZE];
+      explain(entry, requirement);
+      halt(context, NLS_BAD_INPUT, "The control %s%s %s.", block->name, entry->name, requirement);
+      return false;
+    }
+  return true;
+}

@@ -1,0 +1,33 @@
+/* Puts the iteration's requests in the user's terms, and the user's answers in the iteration's.
+ *
+ * The iteration knows nothing of weights: it sees the residuals sqrt(w) c. */
+#ifndef NLS_API_TRANSLATION_H
+#define NLS_API_TRANSLATION_H
+
+#include "api/session.h"
+#include "steps/point.h"
+
+typedef struct Translation {
+  int n, m;
+  Storage storage[3];   /* by Role */
+  double *root_weights; /* NULL if all are 1 */
+  Query query;
+  bool asked_jacobian, asked_hessian; /* at query.x */
+} Translation;
+
+/* Checks and copies an import. On a fault it halts and returns false. */
+bool translation_create(Translation *self, Context *context, Arena *arena, int n, int m,
+                        const Pattern patterns[3], const double *w);
+
+/* The problem that the iteration sees, if the caller offers `supplies`. */
+void translation_describe(const Translation *self, int supplies, Problem *problem);
+
+/* Fills in the query and returns true, or answers a request that the import has settled already. */
+bool translation_pose(Translation *self, Request *request, const Point *subject);
+
+/* These are as session_answer and session_answer_laid_out. */
+void translation_answer(Translation *self, Request *request, Point *subject, const double *values);
+bool translation_answer_laid_out(Translation *self, Request *request, const LaidOut *matrix,
+                                 char *message);
+
+#endif

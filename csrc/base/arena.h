@@ -1,0 +1,27 @@
+/* An owner of memory: everything taken from an arena is freed at once.
+ *
+ * A failure sticks, so a constructor takes all its arrays and then looks at `failed` once. */
+#ifndef NLS_BASE_ARENA_H
+#define NLS_BASE_ARENA_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+/* A count of, or a position among, the entries of a matrix. */
+typedef int64_t Offset;
+
+typedef struct Arena {
+  union Block *newest;
+  bool failed;
+} Arena;
+
+/* Returns `count` zeroed items, or NULL if this or an earlier allocation failed. */
+void *arena_allocate(Arena *arena, Offset count, size_t size);
+
+/* Frees everything and leaves the arena ready for use. */
+void arena_release(Arena *arena);
+
+#define ALLOCATE(arena, type, count) ((type *)arena_allocate((arena), (count), sizeof(type)))
+
+#endif

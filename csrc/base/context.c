@@ -1,0 +1,100 @@
+#include "base/context.h"
+
+#include "base/clock.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+
+Progress halt(Context *context, enum nls_status status, const char *format, ...) {
+  va_list arguments;
+  va_start(arguments, format);
+  (void)vsnprintf(context->inform.message, sizeof context->inform.message, format, arguments);
+  va_end(arguments);
+  context->inform.status = status;
+  return HALTED;
+}
+
+Progress halt_for_memory(Context *context, const char *purpose) {
+  context->inform.alloc_status = 1;
+  (void)snprintf(context->inform.bad_alloc, sizeof context->inform.bad_alloc, "%s", purpose);
+  return halt(context, NLS_OUT_OF_MEMORY,
+              "There is not enough memory for %s. Sparse storage, or products in place of "
+              "matrices, needs less.",
+              purpose);
+}
+
+const char *function_name(enum nls_status kind) {
+  switch (kind) {
+  case NLS_EVAL_C: return "eval_c";
+  case NLS_EVAL_J: return "eval_j";
+  case NLS_EVAL_H: return "eval_h";
+  case NLS_EVAL_JPROD: return "eval_jprod";
+  case NLS_EVAL_HPROD: return "eval_hprod";
+  case NLS_EVAL_HPRODS: return "eval_hprods";
+  case NLS_EVAL_PREC: return "eval_prec";
+  default: return "magic_step";
+  }
+}
+
+Progress halt_for_evaluation(Context *context, enum nls_status kind, const char *where) {
+  const char *name = function_name(kind);
+  (void)snprintf(context->inform.bad_eval, sizeof context->inform.bad_eval, "%s", name);
+  return halt(context, NLS_EVALUATION_FAILED,
+              "%s failed %s, or gave values that are NaN, infinite or too large to square.", name,
+              where);
+}
+
+static bool interrupted(Context *context, double now) {
+  const double interval = 0.1;
+  if (!context->host->interrupted || now < context->last_poll + interval) return false;
+  context->last_poll = now;
+  return context->host->interrupted();
+}
+
+bool out_of_time(Context *context) {
+  const double elapsed = context->control->clock_time_limit;
+  const double processor = context->control->cpu_time_limit;
+  const double now = clock_elapsed();
+  if (context->outer && out_of_time(context->outer))
+    halt(context, context->outer->inform.status, "%s", context->outer->inform.message);
+  else if (elapsed >= 0 && now - context->started.elapsed >= elapsed)
+    halt(context, NLS_TIME_LIMIT, "Reached clock_time_limit, %g seconds.", elapsed);
+  else if (processor >= 0 && clock_processor() - context->started.processor >= processor)
+    halt(context, NLS_TIME_LIMIT, "Reached cpu_time_limit, %g seconds.", processor);
+  else if (!context->outer && interrupted(context, now))
+    halt(context, NLS_STOPPED, "The solve was interrupted.");
+  else
+    return false;
+  return true;
+}
+
+void print_line(const Context *context, int unit, const char *format, ...) {
+  if (unit <= 0) return;
+  /* Programs written for GALAHAD put the prefix between quotes, and may pad it. */
+  const char *prefix = context->control->prefix;
+  const char *closing = *prefix == '"' || *prefix == '\'' ? strrchr(prefix + 1, *prefix) : NULL;
+  const int length = closing ? (int)(closing - prefix) - 1 : (int)strlen(prefix);
+
+  char line[640];
+  const int used = snprintf(line, sizeof line, "%.*s", length, closing ? prefix + 1 : prefix);
+  va_list arguments;
+  va_start(arguments, format);
+  (void)vsnprintf(line + used, sizeof line - (size_t)used, format, arguments);
+  va_end(arguments);
+  context->host->print(unit, line);
+}
+
+Instant instant_now(void) { return (Instant){clock_processor(), clock_elapsed()}; }
+
+Instant stage_begin(const Context *context) {
+  if (context->lengthy_stages) return instant_now();
+  const double now = clock_elapsed();
+  return (Instant){now, now};
+}
+
+void stage_end(const Context *context, Instant begin, double *processor, double *elapsed) {
+  const Instant end = stage_begin(context);
+  *processor += end.processor - begin.processor;
+  *elapsed += end.elapsed - begin.elapsed;
+}

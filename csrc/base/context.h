@@ -1,0 +1,57 @@
+/* What every part of a solve shares: the host, the controls, the report and the clocks. */
+#ifndef NLS_BASE_CONTEXT_H
+#define NLS_BASE_CONTEXT_H
+
+#include "base/arena.h"
+#include "base/host.h"
+#include "base/request.h"
+
+#ifdef __GNUC__
+#define PRINTF_LIKE(position) __attribute__((format(printf, position, (position) + 1)))
+#else
+#define PRINTF_LIKE(position)
+#endif
+
+typedef struct nls_control_type Control;
+typedef struct nls_inform_type Inform;
+
+typedef struct Instant {
+  double processor, elapsed;
+} Instant;
+
+typedef struct Context {
+  const Host *host;
+  const Control *control;
+  Inform inform;
+  /* Reading the processor's clock costs as much as a small factorization. Unless this is set, the
+   * elapsed time of a single stage stands in for its processor time. */
+  bool lengthy_stages;
+  int verbosity; /* print_level, or 0 in an iteration that is not printed */
+  Instant started;
+  double last_poll;
+  struct Context *outer; /* of the solve that this one is part of, or NULL */
+} Context;
+
+/* Records how the call ends, and returns HALTED. */
+Progress halt(Context *context, enum nls_status status, const char *format, ...) PRINTF_LIKE(3);
+Progress halt_for_memory(Context *context, const char *purpose);
+/* For a request that failed where the solve has no way round it. */
+Progress halt_for_evaluation(Context *context, enum nls_status kind, const char *where);
+
+/* The name by which the user knows the function behind a request. */
+const char *function_name(enum nls_status kind);
+
+/* Halts, and returns true, if a time limit has passed or the user has interrupted. */
+bool out_of_time(Context *context);
+
+/* Prints a line behind the prefix, if the unit is positive. */
+void print_line(const Context *context, int unit, const char *format, ...) PRINTF_LIKE(3);
+
+Instant instant_now(void);
+Instant stage_begin(const Context *context);
+/* Adds the time since `begin` to a pair of fields of inform.time. */
+void stage_end(const Context *context, Instant begin, double *processor, double *elapsed);
+#define STAGE_END(context, begin, stage)                                                           \
+  stage_end(context, begin, &(context)->inform.time.stage, &(context)->inform.time.clock_##stage)
+
+#endif

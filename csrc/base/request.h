@@ -1,0 +1,32 @@
+/* How the resumable algorithms talk to whoever drives them.
+ *
+ * Each has a `begin` function, and an `advance` function to be called until it is no longer ASKING.
+ * A parent passes its child's requests up, or answers them itself. */
+#ifndef NLS_BASE_REQUEST_H
+#define NLS_BASE_REQUEST_H
+
+#include "nls.h"
+
+typedef enum Progress {
+  RUNNING, /* between two phases; `advance` never returns it */
+  ASKING,  /* answer the request and advance again */
+  DONE,
+  HALTED /* the solve is over, and the context's inform says why */
+} Progress;
+
+/* Everything is in the core's terms: weights already applied, matrices in their internal form. */
+typedef struct Request {
+  enum nls_status kind;
+  const double *y; /* for H */
+  const double *v; /* for products, P and the preconditioner */
+  bool transpose;
+  double *out; /* to be overwritten with the answer */
+  bool failed; /* set by whoever answers; the iteration alone looks at it */
+} Request;
+
+static inline Progress ask(Request *request, Request question) {
+  *request = question;
+  return ASKING;
+}
+
+#endif

@@ -1,0 +1,32 @@
+#include "iteration/allowance.h"
+
+#include "base/text.h"
+
+#include <stdio.h>
+
+static bool alive_file_opens(const Control *control, const char *mode) {
+  char path[sizeof control->alive_file];
+  const Text name = text_trimmed(control->alive_file);
+  (void)snprintf(path, sizeof path, "%.*s", (int)name.length, name.start);
+  FILE *file = fopen(path, mode);
+  return file && fclose(file) == 0;
+}
+
+Progress allowance_start(Context *context) {
+  const Control *control = context->control;
+  /* Appending nothing leaves a file that is already there as it was. */
+  if (control->alive_unit > 0 && !alive_file_opens(control, "a"))
+    return halt(context, NLS_BAD_INPUT, "The alive_file '%s' cannot be made.", control->alive_file);
+  return RUNNING;
+}
+
+Progress allowance_check(Context *context) {
+  const Control *control = context->control;
+  if (context->inform.iter >= control->maxit)
+    return halt(context, NLS_ITERATION_LIMIT,
+                "Reached the limit of %d iterations. Raise maxit, or solve again from this x.",
+                control->maxit);
+  if (control->alive_unit > 0 && !alive_file_opens(control, "r"))
+    return halt(context, NLS_STOPPED, "The alive_file '%s' was removed.", control->alive_file);
+  return out_of_time(context) ? HALTED : RUNNING;
+}

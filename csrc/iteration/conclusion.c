@@ -1,0 +1,40 @@
+/* Chooses the point that a solve reports, and completes its inform. */
+#include "base/vector.h"
+#include "iteration/iteration.h"
+
+#include <stdio.h>
+
+static Point choose_point(const Iteration *it) {
+  const Point *best = it->current;
+  /* A solution reached by uphill steps is kept, unless that would lose ground on the start. */
+  if (it->context->inform.status == NLS_CONVERGED && best->norm_c <= it->stopping.first_norm_c)
+    return *best;
+  if (best && it->has_refuge && it->refuge.norm_c < best->norm_c) best = &it->refuge;
+  const bool awaits_derivatives =
+      it->phase == DIFFERENTIATE && it->context->inform.status != NLS_CONVERGED;
+  if (best && !(awaits_derivatives && it->trial->norm_c < best->norm_c)) return *best;
+
+  Point unfinished = *it->trial;
+  unfinished.g = NULL;
+  unfinished.norm_g = NAN;
+  return unfinished;
+}
+
+Point iteration_conclude(Iteration *it) {
+  Inform *inform = &it->context->inform;
+  const Point point = choose_point(it);
+  inform->obj = point_objective(&point);
+  inform->norm_c = point.norm_c;
+  inform->norm_g = point.norm_g;
+  inform->factorization_max =
+      larger_int(inform->factorization_max, inform->factorizations - it->earlier_factorizations);
+  inform->factorization_average = (double)inform->factorizations / larger_int(inform->iter, 1);
+  const LinearSolver *direct = it->stepper->direct;
+  if (direct && inform->factorizations > 0) {
+    inform->factorization_integer = direct->integers;
+    inform->factorization_real = direct->reals;
+    inform->max_entries_factors = direct->factor_entries;
+  }
+  (void)snprintf(inform->linear_solver, sizeof inform->linear_solver, "%s", it->route);
+  return point;
+}

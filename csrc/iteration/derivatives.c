@@ -1,0 +1,103 @@
+/* Without a matrix, the norms of J's columns are estimated from a few products J'z. If z has
+ * independent entries of variance 1, the square of (J'z)_j has the mean |J_j|^2, in any units. */
+#include "iteration/derivatives.h"
+
+#include "base/vector.h"
+
+enum { FIRST_PROBES = 8, LATER_PROBES = 4 };
+
+void derivatives_create(Derivatives *derivatives, Context *context, Arena *arena, Model *model,
+                        const Matrix *J) {
+  *derivatives = (Derivatives){.context = context, .model = model};
+  if (J->form != IMPLICIT) return;
+  derivatives->probe = ALLOCATE(arena, double, J->rows);
+  derivatives->image = ALLOCATE(arena, double, J->columns);
+}
+
+void derivatives_begin(Derivatives *derivatives, Point *at, const Point *from) {
+  derivatives->phase = DERIVATIVES_JACOBIAN;
+  derivatives->at = at;
+  derivatives->from = from;
+  derivatives->culprit = 0;
+  derivatives->probes = 0;
+  derivatives->seed = 1; /* the same z at each point, so that the estimates vary smoothly */
+}
+
+static Progress blame(Derivatives *derivatives, enum nls_status culprit) {
+  derivatives->culprit = culprit;
+  return DONE;
+}
+
+static Progress ask_for_jacobian(Derivatives *derivatives, Request *request) {
+  Point *at = derivatives->at;
+  derivatives->context->inform.j_eval++;
+  at->J.version++;
+  if (at->J.form != IMPLICIT) {
+    derivatives->phase = DERIVATIVES_SURVEY;
+    return ask(request, (Request){NLS_EVAL_J, .out = at->J.values});
+  }
+  vector_zero(at->J.columns, at->column_norms);
+  derivatives->phase = DERIVATIVES_PROBE;
+  return ask(request, (Request){NLS_EVAL_JPROD, .v = at->c, .transpose = true, .out = at->g});
+}
+
+static Progress survey(Derivatives *derivatives) {
+  Point *at = derivatives->at;
+  matrix_survey(&at->J, at->c, at->column_norms, at->g);
+  derivatives->phase = DERIVATIVES_HESSIAN;
+  return RUNNING;
+}
+
+static Progress probe(Derivatives *derivatives, Request *request) {
+  vector_random(derivatives->at->J.rows, &derivatives->seed, derivatives->probe);
+  derivatives->phase = DERIVATIVES_TALLY;
+  return ask(request, (Request){NLS_EVAL_JPROD, .v = derivatives->probe, .transpose = true,
+                                .out = derivatives->image});
+}
+
+static Progress tally(Derivatives *derivatives) {
+  const Point *at = derivatives->at;
+  const int n = at->J.columns, wanted = derivatives->from ? LATER_PROBES : FIRST_PROBES;
+  double *norms = at->column_norms;
+  for (int j = 0; j < n; j++) norms[j] += square(derivatives->image[j]);
+  const bool enough = ++derivatives->probes == wanted;
+  for (int j = 0; j < n && enough; j++) norms[j] = sqrt(norms[j] / wanted);
+  derivatives->phase = enough ? DERIVATIVES_HESSIAN : DERIVATIVES_PROBE;
+  return RUNNING;
+}
+
+static Progress ask_for_hessian(Derivatives *derivatives, Request *request) {
+  Point *at = derivatives->at;
+  Model *model = derivatives->model;
+  const int n = at->J.columns;
+  if (!isfinite(vector_norm(n, at->column_norms)) || vector_find_nonfinite(n, at->g) >= 0)
+    return blame(derivatives, at->J.form == IMPLICIT ? NLS_EVAL_JPROD : NLS_EVAL_J);
+  at->norm_g = at->norm_c > 0 ? vector_norm(n, at->g) / at->norm_c : 0;
+
+  at->has_hessian =
+      model->table->wants_hessian && model->table->wants_hessian(model, at, derivatives->from);
+  derivatives->context->inform.h_eval += at->has_hessian;
+  if (!at->has_hessian || at->H.form == IMPLICIT) return DONE;
+  at->H.version++;
+  derivatives->phase = DERIVATIVES_CHECK;
+  return ask(request, (Request){NLS_EVAL_H, .y = at->c, .out = at->H.values});
+}
+
+static Progress check_hessian(Derivatives *derivatives) {
+  const Matrix *H = &derivatives->at->H;
+  return blame(derivatives,
+               vector_find_nonfinite(matrix_entries(H), H->values) < 0 ? 0 : NLS_EVAL_H);
+}
+
+Progress derivatives_advance(Derivatives *derivatives, Request *request) {
+  Progress progress = RUNNING;
+  while (progress == RUNNING) switch (derivatives->phase) {
+    case DERIVATIVES_JACOBIAN: progress = ask_for_jacobian(derivatives, request); break;
+    case DERIVATIVES_SURVEY: progress = survey(derivatives); break;
+    case DERIVATIVES_PROBE: progress = probe(derivatives, request); break;
+    case DERIVATIVES_TALLY: progress = tally(derivatives); break;
+    case DERIVATIVES_HESSIAN: progress = ask_for_hessian(derivatives, request); break;
+    case DERIVATIVES_CHECK: progress = check_hessian(derivatives); break;
+    }
+  return progress;
+}

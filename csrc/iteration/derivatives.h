@@ -1,0 +1,33 @@
+/* Gets the derivatives at a point whose residuals are known: J, g, the norms of J's columns, and H
+ * if the model wants it. */
+#ifndef NLS_ITERATION_DERIVATIVES_H
+#define NLS_ITERATION_DERIVATIVES_H
+
+#include "models/model.h"
+
+typedef struct Derivatives {
+  enum {
+    DERIVATIVES_JACOBIAN,
+    DERIVATIVES_SURVEY,
+    DERIVATIVES_PROBE,
+    DERIVATIVES_TALLY,
+    DERIVATIVES_HESSIAN,
+    DERIVATIVES_CHECK
+  } phase;
+  Context *context;
+  Model *model;
+  Point *at;
+  const Point *from;
+  enum nls_status culprit; /* when DONE: the request that gave unusable values, or 0 */
+  /* For an implicit J. */
+  int probes;
+  uint64_t seed;
+  double *probe, *image;
+} Derivatives;
+
+void derivatives_create(Derivatives *derivatives, Context *context, Arena *arena, Model *model,
+                        const Matrix *J);
+void derivatives_begin(Derivatives *derivatives, Point *at, const Point *from);
+Progress derivatives_advance(Derivatives *derivatives, Request *request);
+
+#endif

@@ -1,0 +1,260 @@
+/* As a plain loop:
+ *
+ *   evaluate c at the start
+ *   repeat
+ *     get the derivatives, and build the model and the norm
+ *     stop if this is a solution
+ *     repeat
+ *       stop at a limit, or if the steps lead nowhere
+ *       let the step rule choose a step, and the model refine it
+ *       evaluate c there, judge it, and let the step rule adapt
+ *     until the step is accepted
+ */
+#include "iteration/iteration.h"
+
+#include "base/vector.h"
+#include "iteration/allowance.h"
+#include "iteration/report.h"
+#include "iteration/tensor_step.h"
+
+static Progress go_to(Iteration *it, Phase phase, Point *subject) {
+  it->phase = phase;
+  it->subject = subject;
+  return RUNNING;
+}
+
+static Progress ask_for_residuals(Iteration *it, Request *request, Phase next) {
+  it->context->inform.c_eval++;
+  go_to(it, next, it->trial);
+  return ask(request, (Request){NLS_EVAL_C, .out = it->trial->c});
+}
+
+/* Returns the trial point, or NULL if it has no usable residuals. */
+static const Point *measure_trial(Iteration *it, bool failed) {
+  it->trial->norm_c = failed ? NAN : vector_norm(it->m, it->trial->c);
+  return isfinite(it->trial->norm_c) ? it->trial : NULL;
+}
+
+static Progress begin_differentiating(Iteration *it) {
+  derivatives_begin(&it->derivatives, it->trial, it->current);
+  return go_to(it, DIFFERENTIATE, it->trial);
+}
+
+static Progress evaluate_start(Iteration *it, Request *request) {
+  if (allowance_start(it->context) == HALTED) return HALTED;
+  return ask_for_residuals(it, request, CHECK_START);
+}
+
+static Progress check_start(Iteration *it, bool failed) {
+  if (!measure_trial(it, failed))
+    return halt_for_evaluation(it->context, NLS_EVAL_C, "at the start");
+  for (int i = 0; i < it->m && it->trial->norm_c < 1e-140; i++)
+    if (it->trial->c[i] != 0)
+      return halt(it->context, NLS_ILL_CONDITIONED,
+                  "The residuals at the start are too small to square. Scale them up.");
+  return begin_differentiating(it);
+}
+
+/* Lets every part learn from the outcome. `trial` is NULL if it was of no use. */
+static void learn(Iteration *it, const Point *trial) {
+  judge_record(&it->judge, it->current, trial, &it->step, &it->outcome);
+  it->globalization->table->adapt(it->globalization, &it->step, &it->outcome);
+}
+
+/* After a probe has found a way on, what was learnt before it would only hold the steps back. */
+static void start_afresh(Iteration *it) {
+  it->stalled = false;
+  judge_restart(&it->judge);
+  norm_forget(&it->norm);
+  it->globalization->table->restart(it->globalization, it->norm.first_length);
+}
+
+static Progress reject(Iteration *it, const Point *trial) {
+  report_trial(it->context, it->current, &it->step, &it->outcome);
+  if (!it->stalled) {
+    learn(it, trial);
+    if (it->outcome.ratio < -1) norm_restrain(&it->norm, it->step.s);
+    if (it->model->table->reject) it->model->table->reject(it->model, it->current, trial);
+  }
+  return go_to(it, BEGIN_STEP, it->current);
+}
+
+static void keep_refuge(Iteration *it) {
+  const Point *from = it->current;
+  Point *refuge = &it->refuge;
+  if (it->trial->norm_c <= from->norm_c || (it->has_refuge && refuge->norm_c <= from->norm_c))
+    return;
+  vector_copy(it->n, from->x, refuge->x);
+  vector_copy(it->n, from->g, refuge->g);
+  vector_copy(it->m, from->c, refuge->c);
+  vector_copy(it->m, from->plain_c, refuge->plain_c);
+  refuge->norm_c = from->norm_c;
+  refuge->norm_g = from->norm_g;
+  it->has_refuge = true;
+}
+
+static Progress accept(Iteration *it) {
+  Point *from = it->current, *at = it->trial;
+  if (from) {
+    if (it->stalled)
+      start_afresh(it);
+    else
+      learn(it, at);
+    keep_refuge(it);
+    report_trial(it->context, at, &it->step, &it->outcome);
+  } else {
+    report_start(it->context, at);
+  }
+  it->current = at;
+  it->trial = from ? from : &it->points[1];
+  for (int j = 0; j < it->n; j++) {
+    it->extents.column_norms[j] = larger(at->column_norms[j], it->extents.column_norms[j]);
+    it->extents.x[j] = larger(fabs(at->x[j]), it->extents.x[j]);
+  }
+  judge_arrive(&it->judge, at, it->step.predicted);
+  if (stopping_arrive(&it->stopping, at, from ? &it->outcome : NULL) == HALTED) return HALTED;
+  it->model->table->build(it->model, at, from);
+  norm_begin(&it->norm, &it->extents, at, from);
+  return go_to(it, UPDATE_NORM, at);
+}
+
+static Progress differentiate(Iteration *it, Request *request, bool failed) {
+  if (!failed && derivatives_advance(&it->derivatives, request) == ASKING) return ASKING;
+  const enum nls_status culprit = failed ? request->kind : it->derivatives.culprit;
+  if (!culprit && !(it->current && judge_unknown_lost(&it->judge, it->current, it->trial)))
+    return accept(it);
+  if (!it->current) return halt_for_evaluation(it->context, culprit, "at the start");
+  it->outcome = judge_trial(&it->judge, it->current, NULL, &it->step);
+  return reject(it, NULL);
+}
+
+static Progress update_norm(Iteration *it, Request *request) {
+  const Progress progress = norm_advance(&it->norm, request);
+  if (progress != DONE) return progress;
+  if (!it->stopping.first)
+    it->globalization->table->rescale(it->globalization, it->norm.stretch);
+  else
+    it->globalization->table->restart(it->globalization, it->norm.first_length);
+  stopping_begin(&it->stopping, &it->norm.metric);
+  return go_to(it, TEST_CONVERGENCE, it->current);
+}
+
+static Progress test_convergence(Iteration *it, Request *request) {
+  const Progress progress = stopping_advance(&it->stopping, request);
+  return progress == DONE ? go_to(it, BEGIN_STEP, it->current) : progress;
+}
+
+static Progress try_step(Iteration *it, Request *request) {
+  for (int j = 0; j < it->n; j++) it->trial->x[j] = it->current->x[j] + it->step.s[j];
+  it->context->inform.iter++;
+  if (vector_find_nonfinite(it->n, it->trial->x) < 0)
+    return ask_for_residuals(it, request,
+                             it->context->control->magic_step ? OFFER_MAGIC_STEP : JUDGE_TRIAL);
+  it->outcome = judge_trial(&it->judge, it->current, NULL, &it->step);
+  return reject(it, NULL);
+}
+
+static Progress probe(Iteration *it, Request *request) {
+  if (!it->stalled) it->stall = (Stall){0};
+  it->stalled = true;
+  if (stall_next_probe(&it->stall, it->context, &it->judge, it->current, &it->step) == HALTED ||
+      allowance_check(it->context) == HALTED)
+    return HALTED;
+  return try_step(it, request);
+}
+
+static Progress begin_step(Iteration *it, Request *request) {
+  report_select(it->context, it->context->inform.iter + 1);
+  if (it->stalled || judge_stalled(&it->judge)) return probe(it, request);
+  if (allowance_check(it->context) == HALTED) return HALTED;
+  const Subproblem problem = {&it->model->quadratic, &it->norm.metric,
+                              .forcing = stopping_forcing_term(&it->stopping), .enough = INFINITY};
+  it->globalization->table->begin(it->globalization, &problem, &it->step);
+  return go_to(it, COMPUTE_STEP, it->current);
+}
+
+static void note_step(Iteration *it) {
+  Inform *inform = &it->context->inform;
+  inform->weight = it->globalization->weight;
+  inform->factorization_max =
+      larger_int(inform->factorization_max, inform->factorizations - it->earlier_factorizations);
+  it->earlier_factorizations = inform->factorizations;
+  it->route = minimizer_route(it->stepper);
+}
+
+static Progress compute_step(Iteration *it, Request *request) {
+  const Progress progress = it->globalization->table->advance(it->globalization, request);
+  if (progress != DONE) return progress;
+  note_step(it);
+  if (judge_step_negligible(&it->judge, it->current, &it->step)) return probe(it, request);
+  if (it->tensor) {
+    tensor_step_begin(it->tensor, it->current, &it->norm.metric, it->globalization->power,
+                      &it->step);
+    return go_to(it, MINIMIZE_TENSOR, it->current);
+  }
+  if (it->model->table->refine)
+    it->model->table->refine(it->model, it->current, it->stepper->direct, &it->norm.metric,
+                             &it->step);
+  return try_step(it, request);
+}
+
+static Progress minimize_tensor(Iteration *it, Request *request) {
+  const Progress progress = tensor_step_advance(it->tensor, request);
+  if (progress != DONE) return progress;
+  note_step(it);
+  return try_step(it, request);
+}
+
+static Progress judge_the_trial(Iteration *it, bool failed) {
+  const Point *trial = measure_trial(it, failed);
+  it->outcome = judge_trial(&it->judge, it->current, trial, &it->step);
+  if (it->stalled && stall_judge_probe(&it->stall, it->context, &it->judge, it->current, &it->step,
+                                       &it->outcome) == HALTED)
+    return HALTED;
+  return it->outcome.accepted ? begin_differentiating(it) : reject(it, trial);
+}
+
+static Progress offer_magic_step(Iteration *it, Request *request, bool failed) {
+  if (!measure_trial(it, failed)) return judge_the_trial(it, true);
+  go_to(it, JUDGE_TRIAL, it->trial);
+  return ask(request, (Request){NLS_MAGIC_STEP, .out = it->trial->c});
+}
+
+void iteration_begin(Iteration *it, const double *x) {
+  it->current = NULL;
+  it->trial = &it->points[0];
+  it->trial->norm_c = NAN;
+  it->has_refuge = it->stalled = false;
+  it->earlier_factorizations = 0;
+  it->route = "";
+  vector_copy(it->n, x, it->trial->x);
+  vector_fill(it->m, NAN, it->trial->plain_c);
+  vector_zero(it->n, it->extents.column_norms);
+  vector_zero(it->n, it->extents.x);
+  judge_restart(&it->judge);
+  report_select(it->context, 0);
+  go_to(it, EVALUATE_START, it->trial);
+}
+
+Progress iteration_advance(Iteration *it, Request *request) {
+  /* Only a trial point can be given up: the current one has nothing to fall back on. */
+  bool failed = request->failed;
+  request->failed = false;
+  Progress progress = failed && it->subject == it->current
+                          ? halt_for_evaluation(it->context, request->kind, "at an accepted point")
+                          : RUNNING;
+  for (; progress == RUNNING; failed = false) switch (it->phase) {
+    case EVALUATE_START: progress = evaluate_start(it, request); break;
+    case CHECK_START: progress = check_start(it, failed); break;
+    case DIFFERENTIATE: progress = differentiate(it, request, failed); break;
+    case UPDATE_NORM: progress = update_norm(it, request); break;
+    case TEST_CONVERGENCE: progress = test_convergence(it, request); break;
+    case BEGIN_STEP: progress = begin_step(it, request); break;
+    case COMPUTE_STEP: progress = compute_step(it, request); break;
+    case MINIMIZE_TENSOR: progress = minimize_tensor(it, request); break;
+    case OFFER_MAGIC_STEP: progress = offer_magic_step(it, request, failed); break;
+    case JUDGE_TRIAL: progress = judge_the_trial(it, failed); break;
+    }
+  if (progress == HALTED) report_end(it->context);
+  return progress;
+}

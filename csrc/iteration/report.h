@@ -1,0 +1,16 @@
+/* What a solve prints. */
+#ifndef NLS_ITERATION_REPORT_H
+#define NLS_ITERATION_REPORT_H
+
+#include "steps/globalization.h"
+#include "steps/point.h"
+
+/* Sets the context's verbosity for an iteration. */
+void report_select(Context *context, int iteration);
+void report_start(const Context *context, const Point *at);
+/* `at` is the current point after the trial. */
+void report_trial(const Context *context, const Point *at, const Step *step,
+                  const Outcome *outcome);
+void report_end(const Context *context);
+
+#endif

@@ -1,0 +1,99 @@
+/* A stalled point is a solution if moving any one unknown could not lower f by more than its noise.
+ *
+ * If some unknown could, the step rule may have been held back by another, so we try moving it
+ * alone. And a column of J that has all but vanished may be at a minimum, as for 1 + x^2, or out on
+ * a plateau. The derivatives cannot tell which, but a long step can. */
+#include "iteration/stall.h"
+
+#include "base/vector.h"
+
+#include <stdio.h>
+
+/* How many times the estimated noise in f a decrease must be, for us to expect to find it. */
+static const double NOISE_MARGIN = 10;
+static const char AT_NOISE[] = "no step can lower f by more than its rounding error";
+
+Progress converge(Context *context, const Point *at, const char *reason) {
+  char remark[100] = "";
+  for (int j = 0; j < at->J.columns && at->norm_c > 0 && !remark[0]; j++)
+    if (at->column_norms[j] == 0)
+      (void)snprintf(remark, sizeof remark, " Here the residuals do not vary with x[%d].", j);
+  return halt(context, NLS_CONVERGED, "Converged: %s.%s", reason, remark);
+}
+
+static double along_column(const Point *at, int j) {
+  return at->column_norms[j] > 0 ? fabs(at->g[j]) / at->column_norms[j] : 0;
+}
+
+double along_worst_column(const Point *at) {
+  double most = 0;
+  for (int j = 0; j < at->J.columns; j++) most = larger(along_column(at, j), most);
+  return most;
+}
+
+static bool has_vanished(const Judge *judge, const Point *at, int j) {
+  return at->column_norms[j] <= 1e-3 * judge->extents->column_norms[j];
+}
+
+/* The untried unknown with a live column along which most of c lies, if that is above `least`. */
+static int most_promising(const Stall *stall, const Judge *judge, const Point *at, double least) {
+  int best = -1;
+  for (int j = 0; j < judge->n; j++) {
+    bool fit = along_column(at, j) > least && !has_vanished(judge, at, j);
+    for (int k = 0; k < stall->count; k++) fit = fit && stall->tried[k] != j;
+    if (!fit) continue;
+    best = j;
+    least = along_column(at, j);
+  }
+  return best;
+}
+
+static Progress halt_on_plateau(const Stall *stall, Context *context) {
+  return halt(context, NLS_STEP_TOO_SMALL,
+              "The step is too small to make progress: x[%d] has moved to where it hardly affects "
+              "the residuals. Try another start.",
+              stall->tried[0]);
+}
+
+Progress stall_next_probe(Stall *stall, Context *context, const Judge *judge, const Point *at,
+                          Step *step) {
+  const double noise = NOISE_MARGIN * judge_objective_noise(judge, at);
+  const double tolerance = larger(sqrt(2 * noise), 1e-6 * at->norm_c);
+  if (along_worst_column(at) <= tolerance) return converge(context, at, AT_NOISE);
+
+  *step = (Step){.s = step->s};
+  vector_zero(judge->n, step->s);
+  const int alone = stall->count < MOST_PROBES ? most_promising(stall, judge, at, tolerance) : -1;
+  if (alone >= 0) {
+    stall->tried[stall->count++] = alone;
+    step->s[alone] = -at->g[alone] / at->column_norms[alone] / at->column_norms[alone];
+    if (fabs(step->s[alone]) > judge->control->stop_s * fabs(at->x[alone])) return RUNNING;
+  }
+  if (stall->vanished) return halt_on_plateau(stall, context);
+  if (stall->count > 0)
+    return halt(context, NLS_STEP_TOO_SMALL,
+                "The step is too small to make progress, though f still slopes along x[%d]. Check "
+                "that the Jacobian is right, and that c is smooth and defined near x.",
+                stall->tried[0]);
+
+  stall->vanished = true;
+  for (int j = 0; j < judge->n; j++)
+    if (along_column(at, j) > tolerance) {
+      step->s[j] = -copysign(judge->extents->x[j] / 2, at->g[j]);
+      stall->tried[0] = j;
+    }
+  return RUNNING;
+}
+
+Progress stall_judge_probe(const Stall *stall, Context *context, const Judge *judge,
+                           const Point *at, const Step *step, Outcome *outcome) {
+  const double noise = NOISE_MARGIN * judge_objective_noise(judge, at);
+  const double rise = -outcome->decrease, slope = -vector_dot(judge->n, at->g, step->s);
+  outcome->accepted = -rise > larger(noise, slope / 4);
+  if (outcome->accepted || !stall->vanished) return RUNNING;
+
+  const double depth_of_parabola = square(slope) / (4 * (rise + slope));
+  if (rise > noise && isfinite(rise) && depth_of_parabola <= noise)
+    return converge(context, at, AT_NOISE);
+  return RUNNING;
+}

@@ -1,0 +1,30 @@
+/* Settles what it means when the model's steps have stopped making progress. */
+#ifndef NLS_ITERATION_STALL_H
+#define NLS_ITERATION_STALL_H
+
+#include "iteration/judge.h"
+
+enum { MOST_PROBES = 4 };
+
+/* The trials made since the stall began. Zero it to begin another. */
+typedef struct Stall {
+  int count;
+  int tried[MOST_PROBES]; /* the unknowns that were moved alone */
+  bool vanished;          /* the trial in hand is of the unknowns whose columns have vanished */
+} Stall;
+
+/* Halts with a verdict, or sets a step that should be tried first and returns RUNNING. */
+Progress stall_next_probe(Stall *stall, Context *context, const Judge *judge, const Point *at,
+                          Step *step);
+
+/* Decides whether that step is accepted, which ends the stall. It may halt with a verdict. */
+Progress stall_judge_probe(const Stall *stall, Context *context, const Judge *judge,
+                           const Point *at, const Step *step, Outcome *outcome);
+
+/* Halts with success. */
+Progress converge(Context *context, const Point *at, const char *reason);
+
+/* The largest part of c that lies along one column of J. */
+double along_worst_column(const Point *at);
+
+#endif

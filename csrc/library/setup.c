@@ -1,0 +1,110 @@
+/* The public calls that come before and after a solve. */
+#include "api/controls.h"
+#include "api/specfile.h"
+#include "library/handle.h"
+#include "library/host.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+void nls_initialize(void **data, struct nls_control_type *control, struct nls_inform_type *inform) {
+  Context context = {0};
+  Handle *handle = data ? calloc(1, sizeof *handle) : NULL;
+  if (handle) handle->session = session_create(system_host());
+  if (handle && handle->session) {
+    controls_set_defaults(&handle->control);
+  } else {
+    free(handle);
+    handle = NULL;
+    if (data)
+      halt_for_memory(&context, "the solver");
+    else
+      halt(&context, NLS_BAD_INPUT, "data must not be NULL.");
+  }
+  if (data) *data = handle;
+  if (control) controls_set_defaults(control);
+  if (inform) *inform = context.inform;
+}
+
+static int parse_file(Control *control, const char *path, SpecfileReport *report) {
+  Arena arena = {0};
+  unsigned char *bytes = ALLOCATE(&arena, unsigned char, SPECFILE_LIMIT + 1);
+  FILE *file = bytes ? fopen(path, "rb") : NULL;
+  const size_t size = file ? fread(bytes, 1, SPECFILE_LIMIT + 1, file) : 0;
+  int status = bytes ? NLS_BAD_INPUT : NLS_OUT_OF_MEMORY;
+  if (file && !ferror(file))
+    status = specfile_parse(control, bytes, size, report);
+  else
+    (void)snprintf(report->remarks[report->count++], sizeof *report->remarks,
+                   ": it cannot be read.");
+  if (file) (void)fclose(file);
+  arena_release(&arena);
+  return status;
+}
+
+int nls_read_specfile(struct nls_control_type *control, const char specfile[]) {
+  if (!control || !specfile) return NLS_BAD_INPUT;
+  SpecfileReport report = {0};
+  const int status = parse_file(control, specfile, &report);
+  const Control plain = {0};
+  const Context context = {.host = system_host(), .control = &plain};
+  for (int k = 0; k < report.count; k++)
+    print_line(&context, control->error, "%s%s", specfile, report.remarks[k]);
+  return status;
+}
+
+void nls_import(struct nls_control_type *control, void **data, int *status, int n, int m,
+                const char J_type[], int J_ne, const int J_row[], const int J_col[],
+                const int J_ptr[], const char H_type[], int H_ne, const int H_row[],
+                const int H_col[], const int H_ptr[], const char P_type[], int P_ne,
+                const int P_row[], const int P_col[], const int P_ptr[], const double w[]) {
+  Handle *handle = usable_handle(data, status);
+  if (!handle) return;
+  const Pattern patterns[3] = {{J_type, J_ne, J_row, J_col, J_ptr},
+                               {H_type, H_ne, H_row, H_col, H_ptr},
+                               {P_type, P_ne, P_row, P_col, P_ptr}};
+  if (control) handle->control = *control;
+  *status = session_import(handle->session, &handle->control, n, m, patterns, w);
+  handle->imported = *status == NLS_READY;
+}
+
+void nls_reset_control(struct nls_control_type *control, void **data, int *status) {
+  Handle *handle = usable_handle(data, status);
+  if (!handle) return;
+  Context context = {0};
+  if (!control) halt(&context, NLS_BAD_INPUT, "control must not be NULL.");
+  if (control && controls_check(&context, control)) {
+    handle->control = *control;
+    *status = NLS_READY;
+  } else {
+    *status = session_refuse(handle->session, context.inform.status, context.inform.message);
+  }
+}
+
+void nls_set_extra_callbacks(void **data, nls_eval_prec *eval_prec, nls_magic_step *magic_step) {
+  int status = 0;
+  Handle *handle = usable_handle(data, &status);
+  if (!handle) return;
+  handle->eval_prec = eval_prec;
+  handle->magic_step = magic_step;
+}
+
+void nls_information(void **data, struct nls_inform_type *inform, int *status) {
+  const Handle *handle = data ? *data : NULL;
+  if (handle) session_read(handle->session, NULL, NULL, NULL, inform);
+  if (status) *status = handle ? 0 : NLS_BAD_CALL_ORDER;
+}
+
+void nls_terminate(void **data, struct nls_control_type *control, struct nls_inform_type *inform) {
+  (void)control;
+  int status = 0;
+  Handle *handle = usable_handle(data, &status);
+  if (!handle) {
+    if (inform && data && *data) inform->status = status;
+    return;
+  }
+  session_read(handle->session, NULL, NULL, NULL, inform);
+  session_destroy(handle->session);
+  free(handle);
+  *data = NULL;
+}

@@ -1,0 +1,133 @@
+/* The dense route: Cholesky of A'A + S + shift M while its condition allows, else QR.
+ *
+ * Forming A'A takes about a tenth of the time of a QR, but loses twice as many digits. The gradient
+ * does not pass through it, so an error in the step slows the iteration and leaves the answer. */
+#include "base/vector.h"
+#include "linalg/dense.h"
+#include "linalg/qr.h"
+
+#include <float.h>
+
+/* A step is then right to about six digits. */
+static const double CONDITION_LIMIT = 1e10;
+
+typedef struct DenseSolver {
+  LinearSolver base;
+  Context *context;
+  enum nls_linear_solver method;
+  const Quadratic *quadratic;
+  bool by_qr;
+  Stamp squared; /* the A of `gram` */
+  double *gram, *factor, *work;
+  Qr qr;
+} DenseSolver;
+
+static void add_metric(DenseSolver *solver, const Metric *metric, double shift) {
+  const Offset n = metric->n;
+  const Matrix *Z = metric->factor;
+  for (Offset i = 0; i < n; i++) {
+    if (!Z) solver->factor[i + i * n] += shift * square(metric->scale[i]);
+    for (Offset k = Z ? Z->start[i] : 0; Z && k < Z->start[i + 1]; k++)
+      for (Offset l = Z->start[i]; l < Z->start[i + 1]; l++)
+        solver->factor[Z->column[l] + Z->column[k] * n] += shift * Z->values[k] * Z->values[l];
+  }
+}
+
+/* Factorizes with the diagonal raised by the share `ridge` of itself. */
+static bool try_cholesky(DenseSolver *solver, const Metric *metric, double shift, double ridge) {
+  const Quadratic *q = solver->quadratic;
+  const Blas *blas = &solver->context->host->blas;
+  const Offset n = q->n;
+  if (q->root && stamp_renew(&solver->squared, q->root)) matrix_gram(blas, q->root, solver->gram);
+  if (q->root)
+    vector_copy(n * n, solver->gram, solver->factor);
+  else
+    vector_zero(n * n, solver->factor);
+  if (q->extra) symmetric_add_to_dense(q->extra, solver->factor);
+  add_metric(solver, metric, shift);
+  for (Offset j = 0; j < n && q->root && quadratic_is_convex(q); j++) {
+    double *diagonal = solver->factor + j + j * n;
+    *diagonal = *diagonal > 0 ? *diagonal * (1 + ridge) : 1;
+  }
+  return dense_cholesky(blas, q->n, solver->factor);
+}
+
+static bool conditioned_within(DenseSolver *solver, double limit) {
+  return dense_condition(solver->quadratic->n, solver->factor, solver->work) <= limit;
+}
+
+/* Where the user insists on Cholesky, a ridge just above the rounding error in A'A stands in for
+ * the knowledge of its rank. */
+static Factorization cholesky_alone(DenseSolver *solver, const Metric *metric, double shift) {
+  const Quadratic *q = solver->quadratic;
+  const bool definite = try_cholesky(solver, metric, shift, 0);
+  if (!q->root || !quadratic_is_convex(q)) return definite ? FACTORIZED : INDEFINITE;
+  const double ridge = 16 * DBL_EPSILON * (q->n + sqrt(q->root->rows));
+  if (definite && conditioned_within(solver, 1 / ridge)) return FACTORIZED;
+  return try_cholesky(solver, metric, shift, ridge) ? FACTORIZED : INDEFINITE;
+}
+
+static Factorization factorize(LinearSolver *base, const Quadratic *quadratic, const Metric *metric,
+                               double shift) {
+  DenseSolver *solver = (DenseSolver *)base;
+  const Matrix *A = quadratic->root;
+  solver->quadratic = quadratic;
+  solver->by_qr = false;
+  base->route = "cholesky";
+  if (!A || solver->method == NLS_LINEAR_SOLVER_CHOLESKY)
+    return cholesky_alone(solver, metric, shift);
+
+  Stamp reduced = solver->qr.reduced;
+  if (solver->method == NLS_LINEAR_SOLVER_AUTO && stamp_renew(&reduced, A)) {
+    const bool definite = try_cholesky(solver, metric, shift, 0);
+    if (definite && conditioned_within(solver, CONDITION_LIMIT)) return FACTORIZED;
+    if (!definite && !quadratic_is_convex(quadratic)) return INDEFINITE;
+  }
+  solver->by_qr = true;
+  base->route = "qr";
+  return qr_factorize(&solver->qr, quadratic, metric, shift);
+}
+
+static void solve(LinearSolver *base, double *b) {
+  DenseSolver *solver = (DenseSolver *)base;
+  const int n = solver->quadratic->n;
+  if (solver->by_qr) {
+    qr_solve(&solver->qr, b);
+    return;
+  }
+  dense_solve_transposed(n, solver->factor, n, b);
+  dense_solve(n, solver->factor, n, b);
+}
+
+static double minimize(LinearSolver *base, double *s) {
+  DenseSolver *solver = (DenseSolver *)base;
+  if (solver->by_qr) return qr_minimize(&solver->qr, s);
+  const int n = solver->quadratic->n;
+  vector_scale(n, -1, solver->quadratic->gradient, s);
+  dense_solve_transposed(n, solver->factor, n, s);
+  const double decrement = vector_dot(n, s, s);
+  dense_solve(n, solver->factor, n, s);
+  return decrement;
+}
+
+LinearSolver *dense_solver_create(Context *context, Arena *arena, int n, int rows,
+                                  enum nls_linear_solver method) {
+  static const LinearSolverTable table = {factorize, solve, minimize};
+  const Offset entries = (Offset)n * n;
+  DenseSolver *solver = ALLOCATE(arena, DenseSolver, 1);
+  if (!solver) return NULL;
+  solver->base = (LinearSolver){&table,
+                                "",
+                                .dear = n > 50,
+                                .integers = 2 * (Offset)n,
+                                .reals = 2 * entries,
+                                .factor_entries = (entries + n) / 2};
+  solver->context = context;
+  solver->method = method;
+  solver->gram = ALLOCATE(arena, double, entries);
+  solver->factor = ALLOCATE(arena, double, entries);
+  solver->work = ALLOCATE(arena, double, 2 * (Offset)n);
+  if (method != NLS_LINEAR_SOLVER_CHOLESKY)
+    solver->base.reals += qr_create(&solver->qr, context, arena, n, rows);
+  return &solver->base;
+}

@@ -1,0 +1,10 @@
+#include "linalg/linear_solver.h"
+
+#include "base/vector.h"
+
+double linear_solver_minimize(LinearSolver *solver, const Quadratic *quadratic, double *s) {
+  if (solver->table->minimize) return solver->table->minimize(solver, s);
+  vector_scale(quadratic->n, -1, quadratic->gradient, s);
+  solver->table->solve(solver, s);
+  return larger(-vector_dot(quadratic->n, quadratic->gradient, s), 0);
+}

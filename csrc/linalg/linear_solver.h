@@ -1,0 +1,50 @@
+/* Direct solvers of (B + shift M) s = b, for the B of a quadratic.
+ *
+ * A solver keeps what it has worked out from A for as long as A's version stands, so a new shift
+ * costs less than a new Jacobian, and a new right-hand side less again. */
+#ifndef NLS_LINALG_LINEAR_SOLVER_H
+#define NLS_LINALG_LINEAR_SOLVER_H
+
+#include "linalg/metric.h"
+#include "linalg/quadratic.h"
+
+typedef enum Factorization {
+  FACTORIZED,
+  INDEFINITE, /* a larger shift will mend it */
+  ABANDONED   /* the context has been halted */
+} Factorization;
+
+typedef struct LinearSolver LinearSolver;
+
+typedef struct LinearSolverTable {
+  /* A singular A'A is not INDEFINITE: the solver keeps the steps finite along its null space. The
+   * quadratic and the metric must stay as they are while the factorization is in use. */
+  Factorization (*factorize)(LinearSolver *solver, const Quadratic *quadratic, const Metric *metric,
+                             double shift);
+  /* b = (B + shift M)^-1 b */
+  void (*solve)(LinearSolver *solver, double *b);
+  /* s = -(B + shift M)^-1 g, and returns -g's. May be NULL if `solve` would be as accurate. */
+  double (*minimize)(LinearSolver *solver, double *s);
+} LinearSolverTable;
+
+/* The first member of each solver's own struct. */
+struct LinearSolver {
+  const LinearSolverTable *table;
+  const char *route; /* the name of the method that made the last factorization */
+  bool dear;         /* whether a factorization is worth more than an accurate shift */
+  int64_t integers, reals, factor_entries;
+};
+
+/* The constructors return NULL, or a solver that must not be used, if the arena fails. */
+
+/* For any A with `rows` rows and any S. `method` is auto, cholesky or qr. */
+LinearSolver *dense_solver_create(Context *context, Arena *arena, int n, int rows,
+                                  enum nls_linear_solver method);
+
+/* For a quadratic of any order up to n without A, whose S (if any) has the structure of a diagonal
+ * or tridiagonal band, and a diagonal M. */
+LinearSolver *band_solver_create(Arena *arena, int n);
+
+double linear_solver_minimize(LinearSolver *solver, const Quadratic *quadratic, double *s);
+
+#endif

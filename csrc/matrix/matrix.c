@@ -1,0 +1,168 @@
+#include "matrix/matrix.h"
+
+#include "base/vector.h"
+
+/* Up to this many entries, plain loops beat the cost of calling BLAS. */
+enum { FEW_ENTRIES = 2048 };
+
+static const double *dense_column(const Matrix *A, int j) {
+  return A->values + (Offset)j * A->rows;
+}
+
+Offset matrix_entries(const Matrix *A) {
+  switch (A->form) {
+  case DENSE: return (Offset)A->rows * A->columns;
+  case SPARSE: return A->start[A->rows];
+  case IMPLICIT: break;
+  }
+  return 0;
+}
+
+Matrix matrix_like(Arena *arena, const Matrix *shape) {
+  Matrix A = *shape;
+  A.values = ALLOCATE(arena, double, matrix_entries(shape));
+  return A;
+}
+
+static void call_gemv(const Blas *blas, const char *operation, const Matrix *A, double alpha,
+                      const double *x, double *y) {
+  const int step = 1;
+  const double one = 1;
+  blas->dgemv(operation, &A->rows, &A->columns, &alpha, A->values, &A->rows, x, &step, &one, y,
+              &step);
+}
+
+void matrix_multiply(const Blas *blas, const Matrix *A, double alpha, const double *x, double *y) {
+  if (A->form == SPARSE) {
+    for (int i = 0; i < A->rows; i++) {
+      double sum = 0;
+      for (Offset k = A->start[i]; k < A->start[i + 1]; k++) sum += A->values[k] * x[A->column[k]];
+      y[i] += alpha * sum;
+    }
+  } else if (matrix_entries(A) <= FEW_ENTRIES) {
+    for (int j = 0; j < A->columns; j++) vector_add(A->rows, alpha * x[j], dense_column(A, j), y);
+  } else {
+    call_gemv(blas, "N", A, alpha, x, y);
+  }
+}
+
+void matrix_multiply_transposed(const Blas *blas, const Matrix *A, double alpha, const double *x,
+                                double *y) {
+  if (A->form == SPARSE) {
+    for (int i = 0; i < A->rows; i++) {
+      const double factor = alpha * x[i];
+      for (Offset k = A->start[i]; k < A->start[i + 1]; k++)
+        y[A->column[k]] += A->values[k] * factor;
+    }
+  } else if (matrix_entries(A) <= FEW_ENTRIES) {
+    for (int j = 0; j < A->columns; j++) y[j] += alpha * vector_dot(A->rows, dense_column(A, j), x);
+  } else {
+    call_gemv(blas, "T", A, alpha, x, y);
+  }
+}
+
+void matrix_survey(const Matrix *A, const double *x, double *norms, double *product) {
+  vector_zero(A->columns, norms);
+  vector_zero(A->columns, product);
+  if (A->form == SPARSE) {
+    for (int i = 0; i < A->rows; i++)
+      for (Offset k = A->start[i]; k < A->start[i + 1]; k++) {
+        norms[A->column[k]] += square(A->values[k]);
+        product[A->column[k]] += A->values[k] * x[i];
+      }
+  } else {
+    const int cached_rows = 2048;
+    for (Offset first = 0; first < A->rows; first += cached_rows) {
+      const int count = smaller_int(cached_rows, (int)(A->rows - first));
+      for (int j = 0; j < A->columns; j++) {
+        const double *piece = dense_column(A, j) + first;
+        norms[j] += vector_dot(count, piece, piece);
+        product[j] += vector_dot(count, piece, x + first);
+      }
+    }
+  }
+  for (int j = 0; j < A->columns; j++) norms[j] = sqrt(norms[j]);
+}
+
+void matrix_gram(const Blas *blas, const Matrix *A, double *gram) {
+  const int n = A->columns;
+  if (A->form == SPARSE) {
+    vector_zero((Offset)n * n, gram);
+    for (int i = 0; i < A->rows; i++)
+      for (Offset k = A->start[i]; k < A->start[i + 1]; k++) {
+        double *target = gram + (Offset)A->column[k] * n;
+        for (Offset l = A->start[i]; l <= k; l++)
+          target[A->column[l]] += A->values[l] * A->values[k];
+      }
+  } else if (n <= 10 && A->rows <= 1000) {
+    for (int j = 0; j < n; j++)
+      for (int i = 0; i <= j; i++)
+        gram[i + j * n] = vector_dot(A->rows, dense_column(A, i), dense_column(A, j));
+  } else {
+    const double one = 1, zero = 0;
+    blas->dsyrk("U", "T", &n, &A->rows, &one, A->values, &A->rows, &zero, gram, &n);
+  }
+}
+
+void matrix_copy_rows(const Matrix *A, int first, int count, double *block) {
+  if (A->form == DENSE) {
+    for (int j = 0; j < A->columns; j++)
+      vector_copy(count, dense_column(A, j) + first, block + (Offset)j * count);
+    return;
+  }
+  vector_zero((Offset)count * A->columns, block);
+  for (int i = 0; i < count; i++)
+    for (Offset k = A->start[first + i]; k < A->start[first + i + 1]; k++)
+      block[i + (Offset)A->column[k] * count] = A->values[k];
+}
+
+void matrix_scale_rows(Matrix *A, const double *factors) {
+  if (A->form == DENSE) {
+    for (int j = 0; j < A->columns; j++)
+      vector_weigh(A->rows, factors, dense_column(A, j), A->values + (Offset)j * A->rows);
+    return;
+  }
+  for (int i = 0; i < A->rows; i++)
+    for (Offset k = A->start[i]; k < A->start[i + 1]; k++) A->values[k] *= factors[i];
+}
+
+void matrix_add(const Matrix *A, Matrix *sum) {
+  if (A->form == DENSE) {
+    for (int j = 0; j < A->columns; j++)
+      vector_add(A->rows, 1, dense_column(A, j), sum->values + (Offset)j * sum->rows);
+    return;
+  }
+  for (int i = 0; i < A->rows; i++) {
+    Offset slot = sum->form == SPARSE ? sum->start[i] : 0;
+    for (Offset k = A->start[i]; k < A->start[i + 1]; k++) {
+      if (sum->form == DENSE)
+        slot = i + (Offset)A->column[k] * sum->rows;
+      else
+        while (sum->column[slot] != A->column[k]) slot++;
+      sum->values[slot] += A->values[k];
+    }
+  }
+}
+
+void symmetric_multiply(const Matrix *S, const double *x, double *y) {
+  for (int i = 0; i < S->rows; i++) {
+    double sum = 0;
+    for (Offset k = S->start[i]; k < S->start[i + 1]; k++) {
+      const int j = S->column[k];
+      sum += S->values[k] * x[j];
+      if (j != i) y[j] += S->values[k] * x[i];
+    }
+    y[i] += sum;
+  }
+}
+
+double symmetric_diagonal(const Matrix *S, int j) {
+  const Offset last = S->start[j + 1] - 1;
+  return last >= S->start[j] && S->column[last] == j ? S->values[last] : 0;
+}
+
+void symmetric_add_to_dense(const Matrix *S, double *dense) {
+  for (int i = 0; i < S->rows; i++)
+    for (Offset k = S->start[i]; k < S->start[i + 1]; k++)
+      dense[S->column[k] + (Offset)i * S->rows] += S->values[k];
+}

@@ -1,0 +1,41 @@
+#include "matrix/normal.h"
+
+#include "base/vector.h"
+#include "matrix/structure.h"
+
+void normal_create(NormalMatrix *normal, Arena *arena, const Matrix *A, const Matrix *structure) {
+  if (arena->failed) return;
+  normal->sum = matrix_like(arena, structure);
+  if (A->form == SPARSE) normal->by_columns = structure_transposed(arena, A, &normal->source);
+  normal->accumulator = ALLOCATE(arena, double, A->columns);
+}
+
+/* Adds row i of A'A, from column `first` to the diagonal. */
+static void accumulate_sparse(NormalMatrix *normal, const Matrix *A, int i, int first) {
+  const Matrix *T = &normal->by_columns;
+  for (Offset k = T->start[i]; k < T->start[i + 1]; k++) {
+    const Offset begin = A->start[T->column[k]], own = normal->source[k];
+    const double value = A->values[own];
+    for (Offset l = own; l >= begin && A->column[l] >= first; l--)
+      normal->accumulator[A->column[l]] += value * A->values[l];
+  }
+}
+
+void normal_assemble(NormalMatrix *normal, const Matrix *A, const Matrix *S) {
+  Matrix *sum = &normal->sum;
+  double *row = normal->accumulator;
+  const Offset m = A->rows;
+  for (int i = 0; i < sum->rows; i++) {
+    const int first = sum->column[sum->start[i]];
+    if (A->form == SPARSE) accumulate_sparse(normal, A, i, first);
+    for (Offset k = S ? S->start[i] : 0; S && k < S->start[i + 1]; k++)
+      if (S->column[k] >= first) row[S->column[k]] += S->values[k];
+    for (Offset k = sum->start[i]; k < sum->start[i + 1]; k++) {
+      const int j = sum->column[k];
+      if (A->form == DENSE) row[j] += vector_dot(m, A->values + i * m, A->values + j * m);
+      sum->values[k] = row[j];
+      row[j] = 0;
+    }
+  }
+  sum->version++;
+}

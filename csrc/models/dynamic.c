@@ -1,0 +1,120 @@
+/* The default model: Gauss-Newton with two additions that cost no evaluations.
+ *
+ * Curved valleys. The residuals along a step v are c + J v + T/2, where T = c''[v, v]. If v is
+ * nearly parallel to an earlier step u, with a = <u, v> / <u, u>, then T is about
+ *
+ *   dJ (2 a v - a^2 u)               if u was accepted, and changed J by dJ,
+ *   2 a^2 (c(x + u) - c - J u)       if u was rejected,
+ *
+ * and w = -(B + shift M)^-1 J'T/2 bends the step to cancel it. This is the geodesic acceleration of
+ * Transtrum and Sethna, with secants in place of their extra evaluation.
+ *
+ * Large residuals. While progress is slow, B also has the secant term of Dennis, Gay and Welsch, if
+ * that has just proved itself; or the true H, if hessian_available offers it. A rejection drops it.
+ */
+#include "base/vector.h"
+#include "models/model.h"
+#include "models/secant_term.h"
+
+static const double LEAST_COSINE = 0.7; /* between u and v */
+
+typedef struct Dynamic {
+  Model base;
+  const Blas *blas;
+  bool has_hessians, has_secant_term;
+  SecantTerm term;
+  enum { NO_STEP, ACCEPTED_STEP, REJECTED_STEP } memory;
+  const Matrix *old_J; /* before an accepted u */
+  double *u;
+  double *T; /* after a rejected u, T for a = 1; otherwise work space */
+  double *w, *work;
+} Dynamic;
+
+static bool progress_is_slow(const Point *at, const Point *from) {
+  return from && point_objective(at) > 0.8 * point_objective(from);
+}
+
+static bool wants_hessian(Model *base, const Point *at, const Point *from) {
+  return ((Dynamic *)base)->has_hessians && progress_is_slow(at, from);
+}
+
+static void remember_step(Dynamic *model, const Point *from, const Point *to) {
+  for (int j = 0; j < from->J.columns; j++) model->u[j] = to->x[j] - from->x[j];
+}
+
+/* Whether S foresaw the curvature along the last step with at most half the error of ignoring it.
+ */
+static bool secant_term_helped(const SecantTerm *term) {
+  return fabs(term->observed - term->expected) < fabs(term->observed) / 2;
+}
+
+static void build(Model *base, const Point *at, const Point *from) {
+  Dynamic *model = (Dynamic *)base;
+  base->quadratic = gauss_newton_at(at);
+  if (at->has_hessian) base->quadratic.extra = &at->H;
+  model->memory = from && model->u ? ACCEPTED_STEP : NO_STEP;
+  if (model->memory == ACCEPTED_STEP) {
+    model->old_J = &from->J;
+    remember_step(model, from, at);
+  }
+  if (!model->has_secant_term) return;
+  if (!from) {
+    secant_term_clear(&model->term);
+    return;
+  }
+  secant_term_update(&model->term, at, from);
+  if (progress_is_slow(at, from) && secant_term_helped(&model->term))
+    base->quadratic.extra = &model->term.S;
+}
+
+static void reject(Model *base, const Point *at, const Point *trial) {
+  Dynamic *model = (Dynamic *)base;
+  base->quadratic.extra = NULL;
+  model->memory = trial && model->u ? REJECTED_STEP : NO_STEP;
+  if (model->memory == NO_STEP) return;
+  remember_step(model, at, trial);
+  for (int i = 0; i < at->J.rows; i++) model->T[i] = 2 * (trial->c[i] - at->c[i]);
+  matrix_multiply(model->blas, &at->J, -2, model->u, model->T);
+}
+
+static void refine(Model *base, const Point *at, LinearSolver *solver, const Metric *metric,
+                   Step *step) {
+  Dynamic *model = (Dynamic *)base;
+  const int n = at->J.columns;
+  if (model->memory == NO_STEP) return;
+  metric_multiply(metric, model->u, model->work);
+  const double uv = vector_dot(n, model->work, step->s), uu = vector_dot(n, model->work, model->u);
+  if (!(fabs(uv) > LEAST_COSINE * sqrt(uu) * step->length)) return;
+
+  const double a = uv / uu;
+  if (model->memory == ACCEPTED_STEP) {
+    for (int j = 0; j < n; j++) model->work[j] = a * (2 * step->s[j] - a * model->u[j]);
+    vector_zero(at->J.rows, model->T);
+    matrix_multiply(model->blas, &at->J, 1, model->work, model->T);
+    matrix_multiply(model->blas, model->old_J, -1, model->work, model->T);
+  }
+  vector_zero(n, model->w);
+  matrix_multiply_transposed(
+      model->blas, &at->J, model->memory == ACCEPTED_STEP ? -0.5 : -a * a / 2, model->T, model->w);
+  solver->table->solve(solver, model->w);
+  if (metric_length(metric, model->w) <= step->length / 2) vector_add(n, 1, model->w, step->s);
+}
+
+Model *dynamic_create(Arena *arena, const ModelSetup *setup) {
+  static const ModelTable table = {wants_hessian, build, reject, refine};
+  const int n = setup->J->columns;
+  Dynamic *model = ALLOCATE(arena, Dynamic, 1);
+  if (!model) return NULL;
+  model->base = (Model){.table = &table};
+  model->blas = &setup->context->host->blas;
+  model->has_hessians = setup->H != NULL;
+  model->has_secant_term = setup->dense && !setup->H;
+  if (model->has_secant_term) secant_term_create(&model->term, model->blas, arena, n);
+  if (setup->direct) {
+    model->u = ALLOCATE(arena, double, n);
+    model->w = ALLOCATE(arena, double, n);
+    model->work = ALLOCATE(arena, double, n);
+    model->T = ALLOCATE(arena, double, setup->J->rows);
+  }
+  return &model->base;
+}

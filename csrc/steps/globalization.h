@@ -1,0 +1,39 @@
+/* A step rule: it turns a quadratic into a step, and learns from how the step fared. */
+#ifndef NLS_STEPS_GLOBALIZATION_H
+#define NLS_STEPS_GLOBALIZATION_H
+
+#include "steps/minimizer.h"
+
+typedef struct Outcome {
+  bool accepted;
+  double decrease; /* in f; -INFINITY if the trial point could not be evaluated */
+  double ratio;    /* of that to the predicted decrease */
+  /* The predicted decrease was below the rounding error in f. The ratio is then not a measurement,
+   * but 1 to ask for a longer step, or NAN for no change. */
+  bool blind;
+} Outcome;
+
+typedef struct Globalization Globalization;
+
+typedef struct GlobalizationTable {
+  /* Forgets the past. The next step should be no longer than `length`. */
+  void (*restart)(Globalization *rule, double length);
+  /* The metric has changed, so that steps measure `stretch` times longer. */
+  void (*rescale)(Globalization *rule, double stretch);
+  void (*begin)(Globalization *rule, const Subproblem *problem, Step *step);
+  Progress (*advance)(Globalization *rule, Request *request);
+  void (*adapt)(Globalization *rule, const Step *step, const Outcome *outcome);
+} GlobalizationTable;
+
+/* The first member of each rule's own struct. `begin` is given a subproblem without the weight,
+ * power, radius and guess, which are the rule's to choose. */
+struct Globalization {
+  const GlobalizationTable *table;
+  double weight, power;
+};
+
+/* `usual_power` serves if the controls leave the power open. */
+Globalization *regularization_create(Context *context, Arena *arena, Minimizer *minimizer,
+                                     double usual_power);
+
+#endif

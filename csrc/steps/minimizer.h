@@ -1,0 +1,33 @@
+/* A solver of subproblems by whichever route was chosen: factorizations or the Lanczos process. */
+#ifndef NLS_STEPS_MINIMIZER_H
+#define NLS_STEPS_MINIMIZER_H
+
+#include "steps/lanczos.h"
+
+typedef struct Minimizer {
+  Context *context;
+  LinearSolver *direct; /* NULL if `lanczos` is used */
+  Secular secular;
+  Lanczos *lanczos;
+  Subproblem problem;
+  Step *step;
+  bool has_solved; /* so that `direct` holds a factorization */
+  /* An unregularized Gauss-Newton step that was dear to find, and the A that it is for. */
+  const Step *known;
+  Stamp known_for;
+} Minimizer;
+
+/* Without a `direct` solver it is iterative. `rows` is the number of rows of A. */
+void minimizer_create(Minimizer *minimizer, Context *context, Arena *arena, LinearSolver *direct,
+                      int n, int rows);
+void minimizer_begin(Minimizer *minimizer, const Subproblem *problem, Step *step);
+Progress minimizer_advance(Minimizer *minimizer, Request *request);
+/* Says that the step just found is the whole unregularized one, and will stay as it is. It then
+ * serves for subproblems with the same A and metric whose weight and radius would hardly change it.
+ */
+void minimizer_remember(Minimizer *minimizer);
+/* Whether a solve is worth more than the last digits of a step. */
+bool minimizer_is_dear(const Minimizer *minimizer);
+const char *minimizer_route(const Minimizer *minimizer);
+
+#endif

@@ -1,0 +1,169 @@
+/* The automatic norm is diagonal, and D_j follows the norm of column j of J (Moré). A step's length
+ * then has the units of c, whatever those of x. D_j rises at once, but until it is a hundred times
+ * too large it falls no faster than |c|, so that an unknown whose effect is fading is not set
+ * loose.
+ *
+ * The other norms are computed on D^-1 B D^-1, so that they have no units either, except for the
+ * Euclidean one and the user's. */
+#include "steps/norm.h"
+
+#include "base/vector.h"
+#include "matrix/structure.h"
+
+static void create_factorization(Norm *norm, Arena *arena, const Matrix *J, const Matrix *S) {
+  const struct nls_psls_control_type *control = &norm->context->control->psls_control;
+  const int n = J->columns;
+  const bool banded = norm->kind <= NLS_NORM_REORDERED_BAND;
+  const bool incomplete = norm->kind >= NLS_NORM_INCOMPLETE_CHOLESKY;
+  const Approximation how = {.reorder = norm->kind != NLS_NORM_BAND && !incomplete,
+                             .semi_bandwidth = banded ? control->semi_bandwidth : n,
+                             .extra_entries = incomplete ? control->icfs_vectors : -1};
+  const Matrix structure = norm->kind == NLS_NORM_BAND || J->form == DENSE
+                               ? structure_of_band(arena, n, how.semi_bandwidth)
+                               : structure_of_normal_matrix(arena, n, J, S);
+  normal_create(&norm->hessian, arena, J, &structure);
+  norm->factorization = approximate_cholesky_create(arena, &structure, how);
+}
+
+void norm_create(Norm *norm, Context *context, Arena *arena, const Matrix *J, const Matrix *S) {
+  const int n = J->columns;
+  *norm = (Norm){.context = context, .kind = context->control->norm, .metric.n = n};
+  norm->scale = ALLOCATE(arena, double, n);
+  norm->memory = ALLOCATE(arena, double, n);
+  norm->restraint = ALLOCATE(arena, double, n);
+  norm->solved = ALLOCATE(arena, double, n);
+  if (norm_is_diagonal(norm->kind))
+    norm->metric.scale = norm->scale;
+  else if (norm->kind != NLS_NORM_USER)
+    create_factorization(norm, arena, J, S);
+}
+
+void norm_begin(Norm *norm, const Extents *extents, const Point *at, const Point *from) {
+  norm->phase = NORM_BUILD;
+  norm->extents = extents;
+  norm->at = at;
+  norm->from = from;
+  norm->stretch = 1;
+}
+
+/* Sets D. An unknown that has had no effect yet is measured by its own size, if it has one. */
+static void follow_columns(Norm *norm) {
+  const Point *at = norm->at;
+  /* Estimated norms do not fade, since the largest of several is the safer. */
+  const bool fades = norm->from && at->J.form != IMPLICIT;
+  const double kept = fades ? clamp(at->norm_c / norm->from->norm_c, 0.7, 1) : norm->from != NULL;
+  for (int j = 0; j < norm->metric.n; j++) {
+    const double size = norm->extents->x[j];
+    const bool stale = fades && norm->memory[j] > 100 * at->column_norms[j];
+    norm->memory[j] = larger((stale ? 0.5 : kept) * norm->memory[j], at->column_norms[j]);
+    norm->restraint[j] = norm->from ? norm->restraint[j] / 2 : 0;
+    const double scale = norm->memory[j] > 0 ? norm->memory[j] : size > 0 ? at->norm_c / size : 1;
+    norm->scale[j] = clamp(larger(scale, norm->restraint[j]), 1e-150, 1e154);
+  }
+}
+
+/* Estimates scatter, which would spoil the conditioning of a well-scaled problem. Those that are
+ * near the geometric mean are replaced by it. */
+static void pool_estimates(int n, double *scale) {
+  const int few = 200, stride = 1 + n / 4096;
+  if (n <= few) return;
+  double sum = 0, count = 0;
+  for (int j = 0; j < n; j += stride, count++) sum += log(scale[j]);
+  const double mean = exp(sum / count);
+  for (int j = 0; j < n; j++)
+    if (scale[j] > mean / 10 && scale[j] < mean * 4) scale[j] = mean;
+}
+
+static void take_diagonal(Norm *norm, const Matrix *S, double least) {
+  for (int j = 0; j < norm->metric.n; j++) {
+    const double entry = square(norm->at->column_norms[j]) + (S ? symmetric_diagonal(S, j) : 0);
+    norm->scale[j] = larger(sqrt(fabs(entry)), sqrt(least) * norm->scale[j]);
+  }
+}
+
+static Progress build_metric(Norm *norm) {
+  const double least = norm->context->control->psls_control.min_diagonal;
+  const Matrix *S = norm->at->has_hessian ? &norm->at->H : NULL;
+  follow_columns(norm);
+  if (norm->kind == NLS_NORM_EUCLIDEAN) vector_fill(norm->metric.n, 1, norm->scale);
+  if (norm->kind == NLS_NORM_JACOBIAN_DIAGONAL) take_diagonal(norm, NULL, least);
+  if (norm->kind == NLS_NORM_HESSIAN_DIAGONAL) take_diagonal(norm, S, least);
+  if (norm->at->J.form == IMPLICIT) pool_estimates(norm->metric.n, norm->scale);
+  if (!norm->factorization) return RUNNING;
+
+  normal_assemble(&norm->hessian, &norm->at->J, S);
+  norm->metric.factor =
+      approximate_cholesky(norm->factorization, &norm->hessian.sum, norm->scale, least);
+  if (norm->metric.factor) return RUNNING;
+  return halt(norm->context, NLS_NORM_INDEFINITE,
+              "The model's Hessian is too large to make a norm from. Use the automatic norm.");
+}
+
+static Progress build(Norm *norm, Request *request) {
+  if (build_metric(norm) == HALTED) return HALTED;
+  if (norm->from && !norm->context->control->renormalize_weight) return DONE;
+  norm->phase = norm->from ? NORM_COMPARE : NORM_MEASURE;
+  return metric_solve(&norm->metric, (norm->from ? norm->from : norm->at)->g, norm->solved,
+                      request);
+}
+
+static bool take_dual_length(Norm *norm, const double *g) {
+  const double squared = vector_dot(norm->metric.n, g, norm->solved);
+  norm->dual_length = larger(sqrt(squared), 1e-160);
+  return squared > 0 || norm->kind != NLS_NORM_USER;
+}
+
+/* Two metrics are compared through M^-1, which is all that the user's offers. */
+static Progress compare(Norm *norm, Request *request) {
+  const double before = norm->dual_length;
+  if (!take_dual_length(norm, norm->from->g)) return halt_for_indefinite_metric(norm->context);
+  norm->stretch = before / norm->dual_length;
+  norm->phase = NORM_MEASURE;
+  return metric_solve(&norm->metric, norm->at->g, norm->solved, request);
+}
+
+/* The first length is |D x| (or more, if x is next to nothing), converted to this metric. */
+static Progress measure(Norm *norm) {
+  const Point *at = norm->at;
+  const int n = norm->metric.n;
+  if (!take_dual_length(norm, at->g)) return halt_for_indefinite_metric(norm->context);
+  if (norm->from) return DONE;
+  double scaled_gradient = 0;
+  for (int j = 0; j < n; j++)
+    if (at->column_norms[j] > 0) scaled_gradient += square(at->g[j] / at->column_norms[j]);
+  const double size = vector_weighted_norm(n, at->column_norms, at->x);
+  const double conversion = scaled_gradient > 0 ? sqrt(scaled_gradient) / norm->dual_length : 1;
+  norm->first_length = (size > 1e-3 * at->norm_c ? size : at->norm_c) * conversion;
+  return DONE;
+}
+
+static double relative_move(const Norm *norm, const double *s, int j) {
+  return norm->extents->x[j] > 0 ? fabs(s[j]) / norm->extents->x[j] : 0;
+}
+
+void norm_restrain(Norm *norm, const double *s) {
+  if (norm->kind != NLS_NORM_AUTOMATIC) return;
+  double wildest = 0;
+  for (int j = 0; j < norm->metric.n; j++) wildest = larger(relative_move(norm, s, j), wildest);
+  for (int j = 0; j < norm->metric.n; j++) {
+    const double move = relative_move(norm, s, j);
+    if (move <= larger(1, 1e-12 * wildest)) continue;
+    const double factor = smaller(move, larger(100, sqrt(move)));
+    norm->restraint[j] = norm->scale[j] = smaller(factor * norm->scale[j], 1e154);
+  }
+}
+
+void norm_forget(Norm *norm) {
+  vector_zero(norm->metric.n, norm->memory);
+  vector_zero(norm->metric.n, norm->restraint);
+}
+
+Progress norm_advance(Norm *norm, Request *request) {
+  Progress progress = RUNNING;
+  while (progress == RUNNING) switch (norm->phase) {
+    case NORM_BUILD: progress = build(norm, request); break;
+    case NORM_COMPARE: progress = compare(norm, request); break;
+    case NORM_MEASURE: progress = measure(norm); break;
+    }
+  return progress;
+}

@@ -1,0 +1,33 @@
+/* A point, and what is known of the problem there. The weights are already in c, J and H. */
+#ifndef NLS_STEPS_POINT_H
+#define NLS_STEPS_POINT_H
+
+#include "linalg/quadratic.h"
+
+typedef struct Point {
+  double *x, *c;
+  double *plain_c; /* the residuals as the user gave them; the same array as c if that is so */
+  double norm_c;
+  Matrix J;
+  double *g;            /* J'c */
+  double *column_norms; /* of J; estimates if it is implicit */
+  double norm_g;        /* |g| / |c| */
+  Matrix H;             /* H(x, c), if the model wanted it here */
+  bool has_hessian;
+} Point;
+
+static inline double point_objective(const Point *point) {
+  return point->norm_c * point->norm_c / 2;
+}
+
+static inline Quadratic gauss_newton_at(const Point *point) {
+  return (Quadratic){point->J.columns, point->g, &point->J, point->c, point->column_norms, NULL};
+}
+
+/* What a solve has seen of the size of each unknown, in place of units. */
+typedef struct Extents {
+  double *column_norms; /* the largest norm that each column of J has had */
+  double *x;            /* the largest magnitude that each unknown has had */
+} Extents;
+
+#endif

@@ -1,0 +1,177 @@
+/* Adaptive regularization (Cartis, Gould and Toint): the step minimizes q(s) + weight/p |s|^p, and
+ * the weight falls after a good step and rises after a poor one.
+ *
+ * A weight has units, so no fixed value suits all problems. Where there is nothing to go on, at the
+ * start or after a failure, we name a length instead and take the weight that gives it. */
+#include "base/vector.h"
+#include "steps/globalization.h"
+
+static const double LEAST_GROWTH = 2, MOST_GROWTH = 10;
+
+typedef struct Regularization {
+  Globalization base;
+  const Control *control;
+  Minimizer *minimizer;
+  double usual_power;
+  double radius;       /* if the next step would be longer, the weight rises */
+  double least_weight; /* minimum_weight, unless the strategy has raised it */
+  double last_length;
+  double growth; /* how many times longer a very successful step lets the next be */
+} Regularization;
+
+static void restart(Globalization *base, double length) {
+  Regularization *rule = (Regularization *)base;
+  const Control *control = rule->control;
+  base->power = control->power >= 2 ? control->power : rule->usual_power;
+  rule->least_weight = control->minimum_weight;
+  base->weight = larger(control->initial_weight, rule->least_weight);
+  rule->radius = control->initial_weight < 0 ? length : INFINITY;
+  rule->last_length = length;
+  rule->growth = MOST_GROWTH;
+}
+
+static void rescale(Globalization *base, double stretch) {
+  Regularization *rule = (Regularization *)base;
+  if (stretch == 1) return;
+  base->weight = larger(base->weight / pow(stretch, base->power), rule->least_weight);
+  rule->radius *= stretch;
+  rule->last_length *= stretch;
+}
+
+static void begin(Globalization *base, const Subproblem *given, Step *step) {
+  Regularization *rule = (Regularization *)base;
+  Subproblem problem = *given;
+  problem.weight = base->weight;
+  problem.power = base->power;
+  problem.radius = rule->radius;
+  problem.shift_guess =
+      base->weight * length_to_power(smaller(rule->last_length, rule->radius), base->power - 2);
+  minimizer_begin(rule->minimizer, &problem, step);
+}
+
+static Progress advance(Globalization *base, Request *request) {
+  Regularization *rule = (Regularization *)base;
+  const Progress progress = minimizer_advance(rule->minimizer, request);
+  const Step *step = rule->minimizer->step;
+  if (progress == DONE && (step->length > 0.75 * rule->radius || base->power == 2))
+    base->weight = larger(step_weight(step, base->power), base->weight);
+  return progress;
+}
+
+/* Where the parabola through f's value and slope at x, and its value at x + s, is least. */
+static double shorter_length(const Step *step, const Outcome *outcome) {
+  const double fraction = step->decrement / (2 * (step->decrement - outcome->decrease));
+  return clamp(fraction, 0.3, 0.5) * step->length;
+}
+
+static bool very_successful(const Control *control, const Outcome *outcome) {
+  return outcome->ratio >= control->eta_very_successful &&
+         outcome->ratio <= control->eta_too_successful;
+}
+
+/* The nearer the ratio is to 1, the more the weight falls. But a length that has just failed would
+ * fail again, so after a poor step the lengths are let grow only by degrees. */
+static void adapt_automatically(Regularization *rule, const Step *step, const Outcome *outcome) {
+  const Control *control = rule->control;
+  rule->radius = step->length;
+  if (!outcome->accepted || outcome->ratio < 0.25) {
+    if (!outcome->accepted) rule->base.weight *= control->weight_increase;
+    rule->radius = shorter_length(step, outcome);
+    rule->growth = LEAST_GROWTH;
+  } else if (very_successful(control, outcome)) {
+    const double doubt = smaller(fabs(1 - outcome->ratio) / (1 - control->eta_very_successful), 1);
+    rule->base.weight *= larger(doubt * control->weight_decrease,
+                                smaller(control->weight_decrease_min, control->weight_decrease));
+    rule->radius *= rule->growth;
+    rule->growth = smaller(1.5 * rule->growth, MOST_GROWTH);
+  }
+}
+
+static void imitate_trust_region(Regularization *rule, const Step *step, const Outcome *outcome) {
+  rule->base.weight = 0;
+  if (!outcome->accepted)
+    rule->radius = shorter_length(step, outcome);
+  else
+    rule->radius = step->length * (very_successful(rule->control, outcome) ? 2 : 1);
+}
+
+/* The root between `low` and `high` of a + b t + c t^2 + d t^p, which changes sign between them. */
+static double bisect(const double coefficient[4], double p, double low, double high) {
+  for (int k = 0; k < 50; k++) {
+    const double t = (low + high) / 2;
+    if (coefficient[0] + t * (coefficient[1] + t * coefficient[2]) + coefficient[3] * pow(t, p) < 0)
+      low = t;
+    else
+      high = t;
+  }
+  return high;
+}
+
+/* Gould, Porcelli and Toint fit f(x + t s) - f(x) with q(t s) + error t^p. After a success they
+ * take the weight that shrinks the gap between the regularized model and that fit by the factor
+ * reduce_gap; after a failure, the weight whose step the fit says would just succeed. */
+static double interpolated_factor(const Regularization *rule, const Step *step,
+                                  const Outcome *outcome) {
+  const Control *control = rule->control;
+  const double p = rule->base.power, penalty = step->shift * square(step->length);
+  const double error = step->decrement - step->curvature / 2 - outcome->decrease;
+  const double gap = penalty / p - larger(error, 0);
+  double t = 0;
+  if (outcome->ratio >= 1 && gap > control->tiny_gap && !outcome->blind) {
+    const double equation[4] = {p * control->reduce_gap * gap, -step->decrement, step->curvature,
+                                p * larger(error, 0)};
+    t = bisect(equation, p, 1, control->large_root);
+    if (t >= control->large_root) return control->weight_decrease_min;
+  } else if (outcome->ratio < 0 && isfinite(error)) {
+    const double spare = 1 - control->eta_successful;
+    const double equation[4] = {0, -spare * step->decrement, spare * step->curvature / 2, error};
+    t = bisect(equation, p, 0, 1);
+  } else {
+    if (!outcome->accepted) return control->weight_increase;
+    return outcome->ratio >= control->eta_very_successful ? control->weight_decrease : 1;
+  }
+  const double factor = (step->decrement - t * step->curvature) / (penalty * pow(t, p - 1));
+  return outcome->accepted ? clamp(factor, control->weight_decrease_min, 1)
+                           : clamp(factor, control->weight_increase, control->weight_increase_max);
+}
+
+static void adapt_by_factors(Regularization *rule, const Step *step, const Outcome *outcome) {
+  const Control *control = rule->control;
+  const int strategy = control->weight_update_strategy;
+  double *weight = &rule->base.weight;
+  /* A weight too small to have held the step back would take many factors to matter. */
+  const bool idle = step->shift * square(step->length) <= 1e-8 * step->decrement;
+  rule->radius = !outcome->accepted && idle ? shorter_length(step, outcome) : INFINITY;
+  if (strategy == NLS_WEIGHT_UPDATE_GOULD_PORCELLI_TOINT) {
+    *weight *= interpolated_factor(rule, step, outcome);
+  } else if (!outcome->accepted) {
+    if (strategy == NLS_WEIGHT_UPDATE_RAISE_LOWER_BOUND)
+      rule->least_weight = larger(rule->least_weight, *weight * control->weight_decrease);
+    *weight *= control->weight_increase;
+  } else if (very_successful(control, outcome)) {
+    *weight *= strategy == NLS_WEIGHT_UPDATE_ZERO_RESET ? 0 : control->weight_decrease;
+  }
+}
+
+static void adapt(Globalization *base, const Step *step, const Outcome *outcome) {
+  Regularization *rule = (Regularization *)base;
+  switch (rule->control->weight_update_strategy) {
+  case NLS_WEIGHT_UPDATE_AUTOMATIC: adapt_automatically(rule, step, outcome); break;
+  case NLS_WEIGHT_UPDATE_IMITATE_TRUST_REGION: imitate_trust_region(rule, step, outcome); break;
+  default: adapt_by_factors(rule, step, outcome); break;
+  }
+  base->weight = clamp(base->weight, rule->least_weight, 1e300);
+  rule->last_length = step->length;
+}
+
+Globalization *regularization_create(Context *context, Arena *arena, Minimizer *minimizer,
+                                     double usual_power) {
+  static const GlobalizationTable table = {restart, rescale, begin, advance, adapt};
+  Regularization *rule = ALLOCATE(arena, Regularization, 1);
+  if (!rule) return NULL;
+  *rule = (Regularization){.base.table = &table,
+                           .control = context->control,
+                           .minimizer = minimizer,
+                           .usual_power = usual_power};
+  return &rule->base;
+}

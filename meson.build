@@ -1,0 +1,27 @@
+project(
+  'nls',
+  'c',
+  version: '0.1.0',
+  license: 'BSD-3-Clause',
+  meson_version: '>=1.3',
+  default_options: ['c_std=c11', 'warning_level=2', 'buildtype=release'],
+)
+
+cc = meson.get_compiler('c')
+add_project_arguments(
+  # Structs are initialized in part, and the rest is zero by the standard.
+  cc.get_supported_arguments('-fno-math-errno', '-Wno-missing-field-initializers'),
+  language: 'c',
+)
+includes = include_directories('include', 'csrc')
+math = cc.find_library('m', required: false)
+
+subdir('csrc')
+if get_option('python')
+  subdir('binding')
+else
+  subdir('csrc/library')
+  if get_option('tests')
+    subdir('tests/c')
+  endif
+endif
