@@ -1,0 +1,4 @@
+! The default method, printing a line an iteration.
+BEGIN NLS SPECIFICATIONS
+  print-level  1
+END NLS SPECIFICATIONS

@@ -1,0 +1,66 @@
+"""Turns what users pass into the arrays that the core takes."""
+
+import operator
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[np.float64]
+INDEX_LIMIT = 2**31 - 1
+
+
+def as_reals(name: str, value: Any) -> Array:
+    """An array of doubles, not copied if it is one already. Masked entries become NaN."""
+    try:
+        array = np.asarray(value)
+        if value is None or array.dtype.kind not in "biufO":
+            raise TypeError
+        if isinstance(value, np.ma.MaskedArray):
+            return np.where(np.ma.getmaskarray(value), np.nan, array.astype(np.float64))
+        return array.astype(np.float64, copy=False)
+    except (TypeError, ValueError, OverflowError):
+        raise TypeError(
+            f"{name} must be an array of real numbers; got {describe(value)}."
+        ) from None
+
+
+def as_vector(name: str, value: Any, size: int) -> Array:
+    """A contiguous vector of `size` doubles. A lone number will do for a vector of one."""
+    array = as_reals(name, value)
+    if array.shape != (size,) and not (array.ndim == 0 and size == 1):
+        raise ValueError(f"{name} must have shape ({size},); got shape {array.shape}.")
+    return np.ascontiguousarray(array)
+
+
+def as_indices(name: str, value: Any) -> NDArray[np.intc]:
+    """A contiguous vector of C ints."""
+    array = np.asarray(value)
+    if array.ndim != 1:
+        raise ValueError(f"{name} must be one-dimensional; got shape {array.shape}.")
+    if array.size and array.dtype.kind not in "iu":
+        raise TypeError(f"{name} must hold integers; got {describe(array)}.")
+    if array.size and array.dtype != np.intc:
+        for extreme in (int(array.min()), int(array.max())):
+            if abs(extreme) > INDEX_LIMIT:
+                raise ValueError(f"{name} must fit 32-bit integers; got the index {extreme}.")
+    return np.ascontiguousarray(array, dtype=np.intc)
+
+
+def as_size(name: str, value: Any) -> int:
+    """A number of unknowns or residuals."""
+    try:
+        size = operator.index(value)
+    except TypeError:
+        raise TypeError(f"{name} must be an integer; got {value!r}.") from None
+    if not 1 <= size < INDEX_LIMIT:
+        raise ValueError(f"{name} must be from 1 to {INDEX_LIMIT - 1}; got {size}.")
+    return size
+
+
+def describe(value: object) -> str:
+    """What a value is, in a few words, for a message."""
+    if isinstance(value, np.ndarray):
+        return f"an array of {value.dtype}"
+    shown = repr(value)
+    return shown if len(shown) <= 60 else f"a {type(value).__name__}"

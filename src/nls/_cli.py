@@ -1,0 +1,119 @@
+"""The command line."""
+
+import argparse
+import contextlib
+import dataclasses
+import json
+import math
+import os
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from nls import __version__
+from nls._problem_file import InputError, solve_file
+from nls._result import Result
+from nls._specfile import default_specfile
+
+CONVERGED, NOT_CONVERGED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="nls",
+        description="Nonlinear least squares.",
+        epilog="Exit status: 0 converged, 1 not converged, 2 bad input.",
+    )
+    parser.add_argument("--version", action="version", version=f"nls {__version__}")
+    commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
+
+    solve = commands.add_parser(
+        "solve",
+        help="solve the problem that a Python file defines",
+        description="The file is run as Python. It defines x0, eval_c(x), and eval_j(x) or "
+        "eval_jprod(x, v, transpose). It may define the other eval_* functions, the patterns J, H "
+        "and P, and the weights w.",
+    )
+    solve.add_argument("problem", metavar="PROBLEM.py")
+    solve.add_argument("--spec", metavar="FILE", help="a spec file of controls")
+    solve.add_argument("--json", action="store_true", help="print the result as one JSON object")
+    solve.set_defaults(run=_solve)
+
+    spec = commands.add_parser("spec", help="print a commented spec file of all the defaults")
+    spec.set_defaults(run=_spec)
+    return parser
+
+
+@contextlib.contextmanager
+def _output_to_stderr() -> Iterator[None]:
+    """Keep standard output clear, of what compiled code and child processes write too."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+def _strict_json(value: Any) -> Any:
+    """JSON has no NaN or infinity, so they become null."""
+    if isinstance(value, dict):
+        return {key: _strict_json(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray):
+        return [_strict_json(item) for item in value.tolist()]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _report(result: Result) -> str:
+    inform = result.inform
+    lines = [result.message, ""]
+    lines += [f"  x[{j}] = {value:.10g}" for j, value in enumerate(result.x)]
+    lines += ["", f"  sum of squares  {2 * inform.obj:.10g}"]
+    lines.append(f"  iterations      {inform.iter} ({inform.c_eval} of c, {inform.j_eval} of J)")
+    lines.append(f"  status          {int(result.status)}")
+    return "\n".join(lines)
+
+
+def _solve(arguments: argparse.Namespace) -> int:
+    with _output_to_stderr() if arguments.json else contextlib.nullcontext():
+        result = solve_file(arguments.problem, arguments.spec)
+    summary = {"x": result.x, "success": result.success} | dataclasses.asdict(result.inform)
+    print(json.dumps(_strict_json(summary)) if arguments.json else _report(result))
+    return CONVERGED if result.success else NOT_CONVERGED
+
+
+def _spec(_: argparse.Namespace) -> int:
+    print(default_specfile(), end="")
+    return CONVERGED
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"nls: warning: {message}", file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    arguments = _parser().parse_args(argv)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default")
+            warnings.showwarning = _show_warning
+            status: int = arguments.run(arguments)
+            sys.stdout.flush()
+            return status
+    except InputError as error:
+        print(f"nls: error: {error}", file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        print("nls: interrupted", file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:  # the reader has left, as `head` does
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+        return NOT_CONVERGED

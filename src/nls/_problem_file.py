@@ -1,0 +1,86 @@
+"""Solves the problem that a Python file defines."""
+
+import runpy
+import sys
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from nls._arrays import Array, as_reals
+from nls._result import Result
+from nls._solver import Solver
+
+
+class InputError(Exception):
+    """A fault in the user's files, with the one message to show for it."""
+
+
+def _explain(error: BaseException, path: str) -> str:
+    if isinstance(error, SyntaxError):
+        return f"{error.filename}, line {error.lineno}: {error.msg}"
+    lines = [
+        each.lineno for each in traceback.extract_tb(error.__traceback__) if each.filename == path
+    ]
+    if lines:
+        return f"{path}, line {lines[-1]}: {type(error).__name__}: {error}"
+    if isinstance(error, OSError) and error.filename:
+        return f"cannot read {error.filename}: {error.strerror}"
+    return str(error)
+
+
+def _pattern_from_value(function: Callable[..., Any] | None, *arguments: Array) -> Any:
+    """For a matrix with no declared pattern: that of its first value if sparse, else dense."""
+    if not callable(function):
+        return None
+    value = function(*(each.copy() for each in arguments))
+    return value if sparse.issparse(value) else "dense"
+
+
+def _solve(solver: Solver, names: dict[str, Any]) -> Result:
+    x0 = np.atleast_1d(as_reals("x0", names["x0"]))
+    if not callable(names["eval_c"]):
+        raise TypeError("eval_c must be a function.")
+    n, m = x0.size, as_reals("The value of eval_c", names["eval_c"](x0.copy())).size
+    absent = isinstance(names.get("J"), str) and names["J"].lower() == "absent"
+    products = "eval_jprod" in names and ("eval_j" not in names or absent)
+    eval_j, eval_h = (None, None) if products else (names.get("eval_j"), names.get("eval_h"))
+    eval_hprods = names.get("eval_hprods")
+    solver.import_(
+        n,
+        m,
+        J=names["J"] if "J" in names else _pattern_from_value(eval_j, x0),
+        H=names["H"] if "H" in names else _pattern_from_value(eval_h, x0, np.ones(m)),
+        P=names["P"] if "P" in names else _pattern_from_value(eval_hprods, x0, np.ones(n)),
+        w=names.get("w"),
+    )
+    extras = {name: names.get(name) for name in ("eval_hprods", "eval_prec", "magic_step")}
+    if products:
+        return solver.solve_without_mat(
+            x0, names["eval_c"], names["eval_jprod"], names.get("eval_hprod"), **extras
+        )
+    return solver.solve_with_mat(x0, names["eval_c"], eval_j, eval_h, **extras)
+
+
+def solve_file(path: str, specfile: str | None) -> Result:
+    """Run the file and solve its problem. Any fault, the file's own too, is an InputError."""
+    folder = str(Path(path).resolve().parent)
+    sys.path.insert(0, folder)
+    try:
+        with Solver() as solver:
+            if specfile is not None:
+                solver.read_specfile(specfile)
+            Path(path).open("rb").close()
+            names = runpy.run_path(path, run_name="nls_problem")
+            if missing := [name for name in ("x0", "eval_c") if name not in names]:
+                raise ValueError(f"{path} must define {' and '.join(missing)}.")
+            if names.get("bounds") is not None:
+                raise ValueError(f"{path} defines bounds, which this version cannot impose.")
+            return _solve(solver, names)
+    except (Exception, SystemExit) as error:
+        raise InputError(_explain(error, path)) from error
+    finally:
+        sys.path.remove(folder)

@@ -1,0 +1,92 @@
+"""What a solve reports."""
+
+from dataclasses import dataclass, fields
+from operator import attrgetter
+from typing import Any
+
+from nls._arrays import Array
+from nls._binding import text
+from nls._enums import Status
+
+
+@dataclass(slots=True)
+class Time:
+    """Seconds of processor time, then of elapsed time. The totals include your functions."""
+
+    total: float
+    preprocess: float
+    analyse: float
+    factorize: float
+    solve: float
+    clock_total: float
+    clock_preprocess: float
+    clock_analyse: float
+    clock_factorize: float
+    clock_solve: float
+
+
+@dataclass(slots=True)
+class Inform:
+    """The counts and measures of a solve, under GALAHAD's names where it has them."""
+
+    status: Status
+    message: str  #: which test ended the solve, or what to try next
+    linear_solver: str  #: the route that gave the last step
+    bad_alloc: str  #: what memory ran out for
+    bad_eval: str  #: the function that failed, for status -78
+    time: Time
+    alloc_status: int  #: 1 if memory ran out
+    iter: int  #: steps tried
+    cg_iter: int  #: Lanczos iterations
+    inner_iter: int  #: steps tried on tensor models
+    c_eval: int
+    j_eval: int  #: evaluations of J, or points at which products with it were asked for
+    h_eval: int  #: the same for H
+    p_eval: int
+    factorizations: int
+    factorization_max: int  #: the most in one iteration
+    factorization_average: float
+    factorization_status: int  #: of the last one: 0, or 1 if the matrix was not definite
+    factorization_integer: int  #: integers held by the linear solver
+    factorization_real: int  #: reals held by the linear solver
+    max_entries_factors: int
+    obj: float  #: half the weighted sum of squares
+    norm_c: float  #: the weighted norm of c
+    norm_g: float  #: the norm of J'Wc, over norm_c
+    weight: float  #: the last regularization weight
+
+
+@dataclass(slots=True, eq=False)
+class Result:
+    """The best point that a solve found, and how the solve ended.
+
+    `c` holds the residuals at `x`, without weights, and `g` the gradient J'Wc. Either is NaN if the
+    solve was cut short before it was known.
+    """
+
+    x: Array
+    c: Array
+    g: Array
+    status: Status
+    success: bool
+    message: str
+    inform: Inform
+
+    def __repr__(self) -> str:
+        return (
+            f"Result(x={self.x!r}, status={self.status!r}, message={self.message!r}, "
+            f"obj={self.inform.obj:.10g}, iter={self.inform.iter})"
+        )
+
+
+_times = attrgetter(*(field.name for field in fields(Time)))
+_texts = attrgetter(*(field.name for field in fields(Inform) if field.type is str))
+_numbers = attrgetter(*(field.name for field in fields(Inform) if field.type in (int, float)))
+
+
+def inform_from(struct: Any) -> Inform:
+    """A copy of the core's struct."""
+    time = Time(*_times(struct.time))
+    message, linear_solver, bad_alloc, bad_eval = map(text, _texts(struct))
+    status = Status(struct.status)
+    return Inform(status, message, linear_solver, bad_alloc, bad_eval, time, *_numbers(struct))

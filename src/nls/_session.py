@@ -1,0 +1,222 @@
+"""The core's session: an imported problem, and the requests and answers of a solve."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from nls._arrays import Array, as_reals, as_size, as_vector, describe
+from nls._binding import deferred, ffi, host, lib, raise_deferred, text
+from nls._control import Control
+from nls._enums import Status
+from nls._pattern import pattern_fields
+from nls._result import Inform, Result, inform_from
+
+_DOUBLES = ffi.typeof("double[]")
+_FLOAT64 = np.dtype(np.float64)
+_MATRIX_ROLES: dict[int, int] = {Status.EVAL_J: 0, Status.EVAL_H: 1, Status.EVAL_HPRODS: 2}
+_ARGUMENTS: dict[int, tuple[str, ...]] = {
+    Status.EVAL_H: ("y",),
+    Status.EVAL_JPROD: ("v", "transpose"),
+    Status.EVAL_HPROD: ("y", "v"),
+    Status.EVAL_HPRODS: ("v",),
+    Status.EVAL_PREC: ("v",),
+    Status.MAGIC_STEP: ("c",),
+}
+_NAMES = {int(status): status.name.lower() for status in Status}
+_STAGING_LIMIT = 4096
+_REFUSALS = (Status.BAD_INPUT, Status.ABOVE_DIAGONAL, Status.MISSING_FUNCTION)
+_EVAL_C, _EVAL_J = int(Status.EVAL_C), int(Status.EVAL_J)
+
+
+def _view(pointer: Any, size: int) -> Array:
+    return np.frombuffer(ffi.buffer(pointer, 8 * size))
+
+
+class Session:
+    """One import. The methods that return an int return the next request, or the last status.
+
+    The array `x` is the core's own, so users only ever see copies of it.
+    """
+
+    def __init__(self, control: Control, n: Any, m: Any, patterns: tuple[Any, ...], w: Any) -> None:
+        self.n, self.m = n, m = as_size("n", n), as_size("m", m)
+        self._shapes = ((m, n), (n, n), (n, m))
+        base = control._struct.f_indexing
+        fields = [
+            pattern_fields(*each, base) for each in zip("JHP", patterns, self._shapes, strict=True)
+        ]
+        weights = ffi.NULL if w is None else ffi.from_buffer(_DOUBLES, as_vector("w", w, m))
+        self._core = ffi.gc(lib.session_create(host), lib.session_destroy)
+        if not self._core:
+            raise MemoryError("There is not enough memory for a solver.")
+        status = lib.session_import(self._core, control._struct, n, m, fields, weights)
+        raise_deferred()
+        if status != Status.READY:
+            error = MemoryError if status == Status.OUT_OF_MEMORY else ValueError
+            raise error(self.information().message)
+        self.query = lib.session_query(self._core)
+        self.x = _view(self.query.x, n)
+        # For a small problem, copying a value costs less than finding its address.
+        self._staging: dict[int, tuple[Array, Any]] = {}
+        if m * n <= _STAGING_LIMIT:
+            self._stage(_EVAL_C, (m,))
+            if self.query.dense_by_rows:
+                self._stage(_EVAL_J, (m, n))
+        self._start = self.x
+
+    def _stage(self, request: int, shape: tuple[int, ...]) -> None:
+        array = np.empty(shape)
+        self._staging[request] = array, ffi.from_buffer(_DOUBLES, array)
+
+    def arguments(self, request: int) -> dict[str, Any]:
+        """Copies of the arguments of the request in hand, in the order of its callback."""
+        query, names = self.query, _ARGUMENTS.get(request, ())
+        arguments: dict[str, Any] = {"x": self.x.copy()}
+        for name in names:
+            if name == "v":
+                arguments[name] = _view(query.v, self.m if query.transpose else self.n).copy()
+            elif name == "transpose":
+                arguments[name] = query.transpose
+            else:
+                arguments[name] = _view(query.y, self.m).copy()
+        return arguments
+
+    def start(self, control: Control, x0: Any, supplies: int) -> int:
+        self._start = as_vector("x0", x0, self.n)
+        start = ffi.from_buffer(_DOUBLES, self._start)
+        status: int = lib.session_start(self._core, control._struct, start, supplies)
+        raise_deferred()
+        if status in _REFUSALS:
+            raise ValueError(self.information().message)
+        return status
+
+    def answer(self, request: int, value: Any) -> int:
+        """Give the core a value. If that raises an error about the value, the request stands."""
+        status = self._answer_anything(request, value)
+        raise_deferred()
+        return status
+
+    def call_back(self, request: int, functions: dict[str, Any]) -> None:
+        """Answer every request with the user's functions. Small problems' time goes here."""
+        core, answer, copy_of_x = self._core, lib.session_answer, self.x.copy
+        staged = {
+            kind: (functions.get(_NAMES[kind]), array, array.shape, address)
+            for kind, (array, address) in self._staging.items()
+        }
+        while request > 0:
+            if request not in staged:
+                request = self.answer(
+                    request, functions[_NAMES[request]](*self.arguments(request).values())
+                )
+                continue
+            function: Any
+            function, array, shape, address = staged[request]
+            value = function(copy_of_x())
+            if type(value) is np.ndarray and value.dtype is _FLOAT64 and value.shape == shape:
+                array[...] = value
+                request = answer(core, address)
+                if deferred:
+                    raise_deferred()
+            else:
+                request = self.answer(request, value)
+
+    def fail(self) -> int:
+        status: int = lib.session_answer(self._core, ffi.NULL)
+        raise_deferred()
+        return status
+
+    def _answer_vector(self, values: Array) -> int:
+        status: int = lib.session_answer(self._core, ffi.from_buffer(_DOUBLES, values))
+        return status
+
+    def _answer_anything(self, request: int, value: Any) -> int:
+        name = _value_name(request)
+        if request in _MATRIX_ROLES:
+            return self._answer_matrix(request, value)
+        if request == Status.MAGIC_STEP:
+            return self._answer_magic_step(value)
+        by_rows = request == Status.EVAL_C or (
+            request == Status.EVAL_JPROD and not self.query.transpose
+        )
+        return self._answer_vector(as_vector(name, value, self.m if by_rows else self.n))
+
+    def _answer_magic_step(self, pair: Any) -> int:
+        if pair is None:
+            return self.fail()
+        if not isinstance(pair, tuple | list) or len(pair) != 2:
+            raise TypeError(f"magic_step must give a pair (x, c), or None; got {describe(pair)}.")
+        x, c = (
+            as_vector("x from magic_step", pair[0], self.n),
+            as_vector("c from magic_step", pair[1], self.m),
+        )
+        self.x[:] = x
+        return self._answer_vector(c)
+
+    def _answer_matrix(self, request: int, value: Any) -> int:
+        role = _MATRIX_ROLES[request]
+        shape, entries = self._shapes[role], self.query.entries[role]
+        compressed = sparse.issparse(value)
+        matrix = value if compressed else as_reals(_value_name(request), value)
+        if matrix.shape == shape:
+            return (self._answer_sparse if compressed else self._answer_dense)(request, matrix)
+        if not compressed and matrix.ndim <= 1 and matrix.size == entries:
+            return self._answer_vector(np.ascontiguousarray(matrix))
+        raise ValueError(
+            f"{_value_name(request)} must have shape {shape}, or be the pattern's {entries} "
+            f"values in shape ({entries},); got shape {matrix.shape}."
+        )
+
+    def _answer_dense(self, request: int, matrix: Array) -> int:
+        by_columns = matrix.flags.f_contiguous
+        values = ffi.from_buffer(_DOUBLES, matrix.T if by_columns else np.ascontiguousarray(matrix))
+        return self._answer_laid_out(request, {"values": values, "by_columns": by_columns})
+
+    def _answer_sparse(self, request: int, matrix: Any) -> int:
+        if matrix.format not in ("csr", "csc"):
+            matrix = matrix.tocsr()
+        by_columns = matrix.format == "csc"
+        if len(matrix.indptr) != matrix.shape[by_columns] + 1:
+            raise ValueError(f"{_value_name(request)} has an indptr of the wrong length.")
+        narrow = matrix.indices.dtype == matrix.indptr.dtype == np.int32
+        ptr, index = (
+            np.ascontiguousarray(each, np.int32 if narrow else np.int64)
+            for each in (matrix.indptr, matrix.indices)
+        )
+        values = np.ascontiguousarray(as_reals(_value_name(request), matrix.data))
+        fields = {
+            "values": ffi.from_buffer(_DOUBLES, values),
+            "by_columns": by_columns,
+            "ptr": ffi.from_buffer(ptr),
+            "index": ffi.from_buffer(index),
+            "wide": not narrow,
+            "count": min(index.size, values.size),
+        }
+        return self._answer_laid_out(request, fields)
+
+    def _answer_laid_out(self, request: int, fields: dict[str, Any]) -> int:
+        message = ffi.new("char[]", lib.MESSAGE_SIZE)
+        status: int = lib.session_answer_laid_out(self._core, [fields], message)
+        if status == lib.NLS_BAD_STATUS:
+            raise ValueError(f"{_value_name(request)} will not do: {text(message)}.")
+        return status
+
+    def information(self) -> Inform:
+        inform = ffi.new("struct nls_inform_type *")
+        lib.session_read(self._core, ffi.NULL, ffi.NULL, ffi.NULL, inform)
+        return inform_from(inform)
+
+    def result(self) -> Result:
+        """The best point so far. A solve that has not ended shows as STOPPED."""
+        arrays = self._start.copy(), np.full(self.m, np.nan), np.full(self.n, np.nan)
+        struct = ffi.new("struct nls_inform_type *")
+        lib.session_read(self._core, *(ffi.from_buffer(_DOUBLES, each) for each in arrays), struct)
+        inform = inform_from(struct)
+        if inform.status > 0:
+            inform.status = Status.STOPPED
+            inform.message = "The solve was left unfinished. x is the best point so far."
+        return Result(*arrays, inform.status, inform.status == 0, inform.message, inform)
+
+
+def _value_name(request: int) -> str:
+    return f"The value of {_NAMES[request]}"

@@ -1,0 +1,268 @@
+"""The solver object."""
+
+import copy
+import os
+import threading
+from collections.abc import Callable, Iterator
+from typing import Any, Self, TypeAlias
+
+from numpy.typing import ArrayLike
+
+from nls._arrays import Array, describe
+from nls._binding import ffi, lib
+from nls._control import Control
+from nls._pattern import PatternLike
+from nls._result import Inform, Result, inform_from
+from nls._reverse import Dialogue, Request
+from nls._session import Session
+from nls._specfile import read_specfile
+
+Unary: TypeAlias = Callable[[Array], Any]
+Binary: TypeAlias = Callable[[Array, Array], Any]
+
+_SUPPLIES = {
+    "eval_c": 0,
+    "eval_j": lib.SUPPLIES_JACOBIAN,
+    "eval_jprod": lib.SUPPLIES_JACOBIAN,
+    "eval_h": lib.SUPPLIES_HESSIAN,
+    "eval_hprod": lib.SUPPLIES_HESSIAN,
+    "eval_hprods": lib.SUPPLIES_HPRODS,
+    "eval_prec": lib.SUPPLIES_PRECONDITIONER,
+    "magic_step": lib.SUPPLIES_MAGIC_STEP,
+}
+_EVERYTHING = sum(set(_SUPPLIES.values()))
+
+
+class _Guard:
+    """Refuses a call while another is under way."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+
+    def __enter__(self) -> None:
+        if not self._lock.acquire(blocking=False):
+            raise RuntimeError(
+                "This solver is busy: it was called from one of its own callbacks, or from two "
+                "threads at once. Use a Solver for each."
+            )
+
+    def __exit__(self, *_: object) -> None:
+        self._lock.release()
+
+
+class Solver:
+    """Minimizes f(x) = sum(w * c(x)**2) / 2. The keyword arguments are controls.
+
+    Describe the problem once with `import_`, then solve it as often as you like: by callbacks
+    (`solve_with_mat`, `solve_without_mat`) or by reverse communication (`solve_reverse`). Solvers
+    are independent of one another, and may be nested, interleaved or run in threads.
+
+    Misuse raises ValueError, TypeError or RuntimeError. How a solve ended is a status.
+    """
+
+    def __init__(self, **controls: Any) -> None:
+        self._given = controls
+        self._guard = _Guard()
+        self._dialogue: Dialogue | None = None
+        self.initialize()
+
+    def __enter__(self) -> Self:
+        if self._terminated:
+            self.initialize()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.terminate()
+
+    def initialize(self) -> Control:
+        """Start afresh, with no problem and the controls that the solver was made with."""
+        with self._guard:
+            self._end_dialogue()
+            self._control = Control(**self._given)
+            self._session: Session | None = None
+            self._result: Result | None = None
+            self._terminated = False
+        return self._control
+
+    def terminate(self) -> None:
+        """Free the problem. `result` and `information` still give the last solve."""
+        with self._guard:
+            self._end_dialogue()
+            self._session = None
+            self._terminated = True
+
+    @property
+    def control(self) -> Control:
+        """The controls. A change takes effect at the next solve."""
+        return self._control
+
+    @control.setter
+    def control(self, control: Control) -> None:
+        if not isinstance(control, Control):
+            raise TypeError(f"control must be a Control; got {describe(control)}.")
+        self._control = copy.copy(control)
+
+    def reset_control(self, **controls: Any) -> None:
+        """Change some controls for the solves that follow. If one is refused, none changes."""
+        self._control._update(controls)
+
+    def read_specfile(self, path: str | os.PathLike[str]) -> None:
+        """Set controls from a spec file.
+
+        A bad value, or a file with no NLS block, raises ValueError and changes nothing. An unknown
+        keyword gives a `SpecfileWarning`.
+        """
+        read_specfile(self._control, path)
+
+    def import_(
+        self,
+        n: int,
+        m: int,
+        J: PatternLike = "dense",
+        H: PatternLike = None,
+        P: PatternLike = None,
+        w: ArrayLike | None = None,
+    ) -> None:
+        """Describe a problem with `n` unknowns and `m` residuals, whose weights are `w`.
+
+        `J` (m by n), `H` (n by n, its lower triangle) and `P` (n by m) are each a `Pattern`, the
+        name of a format that needs no indices, or a SciPy sparse matrix whose pattern is taken.
+        None means ``"absent"``. Everything is copied.
+        """
+        with self._guard:
+            self._check_alive()
+            session = Session(self._control, n, m, (J, H, P), w)
+            self._end_dialogue()
+            self._session = session
+
+    def solve_with_mat(
+        self,
+        x0: ArrayLike,
+        eval_c: Unary,
+        eval_j: Unary | None = None,
+        eval_h: Binary | None = None,
+        eval_hprods: Binary | None = None,
+        *,
+        eval_prec: Binary | None = None,
+        magic_step: Binary | None = None,
+    ) -> Result:
+        """Solve from `x0` with functions that give matrices.
+
+        ``eval_c(x)`` gives the residuals. ``eval_j(x)``, ``eval_h(x, y)`` and ``eval_hprods(x, v)``
+        give the matrix, dense or sparse, or its values in the order of its pattern. NaN at a trial
+        point shortens the step. An exception propagates, and leaves the best point in `result`.
+
+        ``eval_prec(x, v)`` gives M^-1 v, for ``norm="user"``. ``magic_step(x, c)`` gives a better
+        pair (x, c), or None, if that control is on.
+        """
+        functions: dict[str, Any] = {"eval_c": eval_c, "eval_j": eval_j, "eval_h": eval_h}
+        functions |= {"eval_hprods": eval_hprods, "eval_prec": eval_prec, "magic_step": magic_step}
+        return self._solve(x0, functions, 0)
+
+    def solve_without_mat(
+        self,
+        x0: ArrayLike,
+        eval_c: Unary,
+        eval_jprod: Callable[[Array, Array, bool], Any],
+        eval_hprod: Callable[[Array, Array, Array], Any] | None = None,
+        eval_hprods: Binary | None = None,
+        *,
+        eval_prec: Binary | None = None,
+        magic_step: Binary | None = None,
+    ) -> Result:
+        """Solve from `x0` with functions that give products.
+
+        ``eval_jprod(x, v, transpose)`` gives J v, or J'v, and ``eval_hprod(x, y, v)`` gives
+        H(x, y) v. The rest is as for `solve_with_mat`.
+        """
+        functions: dict[str, Any] = {
+            "eval_c": eval_c,
+            "eval_jprod": eval_jprod,
+            "eval_hprod": eval_hprod,
+        }
+        functions |= {"eval_hprods": eval_hprods, "eval_prec": eval_prec, "magic_step": magic_step}
+        return self._solve(x0, functions, lib.SUPPLIES_PRODUCTS)
+
+    def solve_reverse(self, x0: ArrayLike) -> Iterator[Request]:
+        """The requests of a solve from `x0`: for products if J was imported as absent.
+
+        Answer each `Request` in turn. When they end, `result` holds the outcome.
+        """
+        if self._imported().query.absent[0]:
+            return self.solve_reverse_without_mat(x0)
+        return self.solve_reverse_with_mat(x0)
+
+    def solve_reverse_with_mat(self, x0: ArrayLike) -> Iterator[Request]:
+        """As `solve_reverse`, asking for the matrices J and H."""
+        return self._converse(x0, _EVERYTHING)
+
+    def solve_reverse_without_mat(self, x0: ArrayLike) -> Iterator[Request]:
+        """As `solve_reverse`, asking for products with J and H."""
+        return self._converse(x0, _EVERYTHING | lib.SUPPLIES_PRODUCTS)
+
+    @property
+    def result(self) -> Result | None:
+        """The outcome of the last solve, or its best point if it was cut short; None before one."""
+        if self._dialogue is not None:
+            with self._guard:
+                self._collect()
+        return self._result
+
+    def information(self) -> Inform:
+        """The counts and measures of the last solve."""
+        if (result := self.result) is not None:
+            return result.inform
+        if self._session is None:
+            return inform_from(ffi.new("struct nls_inform_type *"))
+        with self._guard:
+            return self._session.information()
+
+    def _check_alive(self) -> None:
+        if self._terminated:
+            raise RuntimeError(
+                "This solver has been terminated. Call initialize() to use it again."
+            )
+
+    def _imported(self) -> Session:
+        self._check_alive()
+        if self._session is None:
+            raise RuntimeError("There is no problem to solve yet. Call import_() first.")
+        return self._session
+
+    def _collect(self) -> None:
+        if self._dialogue is not None:
+            self._result = self._imported().result()
+            if self._dialogue.finished:
+                self._dialogue = None
+
+    def _end_dialogue(self) -> None:
+        self._collect()
+        if self._dialogue is not None:
+            self._dialogue.abandon()
+            self._dialogue = None
+
+    def _converse(self, x0: ArrayLike, supplies: int) -> Iterator[Request]:
+        with self._guard:
+            session = self._imported()
+            self._end_dialogue()
+            self._dialogue = Dialogue(
+                session, session.start(self._control, x0, supplies), self._guard
+            )
+            return self._dialogue
+
+    def _solve(self, x0: ArrayLike, functions: dict[str, Any], supplies: int) -> Result:
+        for name, function in functions.items():
+            if callable(function):
+                supplies |= _SUPPLIES[name]
+            elif function is not None or name == "eval_c":
+                raise TypeError(f"{name} must be a function; got {describe(function)}.")
+        with self._guard:
+            session = self._imported()
+            self._end_dialogue()
+            status = session.start(self._control, x0, supplies)
+            self._result = None
+            try:
+                session.call_back(status, functions)
+            finally:
+                self._result = result = session.result()
+        return result
