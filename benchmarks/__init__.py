@@ -1,0 +1,1 @@
+"""Benchmarks of nls beside its peers. Run `python -m benchmarks --help`."""

@@ -1,0 +1,36 @@
+"""Runs a named benchmark beside its peers, and prints a table."""
+
+import argparse
+import os
+from importlib import import_module
+
+MODULES = {
+    "nist": "small",
+    "nist-models": "small",
+    "mgh": "small",
+    "spectrum": "large",
+    "products": "large",
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument(
+        "names", nargs="+", choices=MODULES, metavar="NAME", help=", ".join(MODULES)
+    )
+    parser.add_argument("--threads", type=int, default=1, help="for BLAS and the peers (default 1)")
+    arguments = parser.parse_args()
+    # These are read when the libraries load.
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ[variable] = str(arguments.threads)
+    for name in arguments.names:
+        print(f"\n{name}, {arguments.threads} thread(s)\n")
+        module = import_module(f"benchmarks.{MODULES[name]}")
+        try:
+            getattr(module, "run_" + name.replace("-", "_"))()
+        except FileNotFoundError as error:
+            raise SystemExit(f"{name} cannot run: {error}") from None
+
+
+if __name__ == "__main__":
+    main()

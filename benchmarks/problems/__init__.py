@@ -1,0 +1,1 @@
+"""Least-squares problems shared by the tests and the benchmarks."""

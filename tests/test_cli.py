@@ -1,0 +1,115 @@
+"""The command line, run as a user runs it."""
+
+import json
+import subprocess
+import sys
+from importlib.metadata import version
+from pathlib import Path
+
+import pytest
+
+from nls._cli import main
+
+ROOT = Path(__file__).parents[1]
+LINE = "import numpy as np\nx0 = [0, 0]\ndef eval_c(x): return [x[0] - 1, x[1] - 2, x[1] - 5]\n"
+JACOBIAN = "def eval_j(x): return np.array([[1, 0], [0, 1], [0, 1]])\n"
+
+
+@pytest.fixture
+def nls_solve(tmp_path, capfd):
+    def command(source, *flags, spec=None):
+        (tmp_path / "problem.py").write_text(source)
+        if spec:
+            (tmp_path / "run.spc").write_text(f"BEGIN NLS\n{spec}\nEND")
+            flags += ("--spec", str(tmp_path / "run.spc"))
+        return main(["solve", str(tmp_path / "problem.py"), *flags]), *capfd.readouterr()
+
+    return command
+
+
+def python_m_nls(*arguments):
+    return subprocess.run(
+        [sys.executable, "-m", "nls", *arguments], cwd=ROOT, capture_output=True, text=True
+    )
+
+
+def test_the_example_from_the_root_of_the_checkout():
+    done = python_m_nls("solve", "examples/enzyme.py", "--json")
+    assert done.returncode == 0
+    certified = [1.9280693458e-01, 1.9128232873e-01, 1.2305650693e-01, 1.3606233068e-01]
+    assert json.loads(done.stdout)["x"] == pytest.approx(certified, rel=1e-6)
+
+
+def test_version_help_and_usage():
+    assert python_m_nls("--version").stdout == f"nls {version('nls-solver')}\n"
+    assert "solve" in python_m_nls("--help").stdout
+    assert python_m_nls().returncode == 2
+
+
+def test_spec_prints_the_defaults(capsys):
+    assert main(["spec"]) == 0
+    assert capsys.readouterr().out == (ROOT / "specfiles/defaults.spc").read_text()
+
+
+@pytest.mark.parametrize(
+    ("source", "second"),
+    [
+        (JACOBIAN, 3.5),
+        (JACOBIAN + "w = [1, 2, 1]", 3),
+        (
+            "import nls\nJ = nls.Pattern('coordinate', [0, 1, 2], [0, 1, 1])\n"
+            "eval_j = lambda x: [1, 1, 1]",
+            3.5,
+        ),
+        (
+            "from scipy import sparse\n"
+            "eval_j = lambda x: sparse.csr_array([[1, 0], [0, 1], [0, 1]])",
+            3.5,
+        ),
+        ("eval_jprod = lambda x, v, t: [v[0], v[1] + v[2]] if t else [v[0], v[1], v[1]]", 3.5),
+    ],
+)
+def test_json_is_alone_on_standard_output(nls_solve, source, second):
+    chatter = "import os\nprint('chatter')\nos.write(1, b'more')\n"
+    status, out, err = nls_solve(chatter + LINE + source, "--json", spec="print-level 1")
+    report = json.loads(out)
+    assert (status, report["status"]) == (0, 0)
+    assert report["x"] == pytest.approx([1, second])
+    assert {"obj", "iter"} <= set(report)
+    assert "chatter" in err
+
+
+def test_no_convergence_is_status_1(nls_solve):
+    status, out, err = nls_solve(
+        LINE + JACOBIAN, spec="maximum-number-of-iterations 0\nmodl-used 3"
+    )
+    assert status == 1
+    assert "Raise maxit" in out
+    assert "warning" in err
+    status, out, _ = nls_solve(LINE + JACOBIAN + "eval_c = lambda x: [np.nan] * 3", "--json")
+    assert (status, json.loads(out)["obj"]) == (1, None)
+
+
+@pytest.mark.parametrize(
+    ("source", "spec", "message"),
+    [
+        ("x0 = [1]", None, "must define eval_c"),
+        ("x0 = [1", None, "problem.py, line 1"),
+        ("import sys\nsys.exit(0)", None, "SystemExit"),
+        (LINE, None, "eval_j"),
+        (LINE + "def eval_j(x): return 1 / 0", None, "line 4: ZeroDivisionError"),
+        (LINE + "def eval_j(x): return [1]", None, "eval_j must have shape (3, 2)"),
+        (LINE + JACOBIAN, "model-used newton", "eval_h"),
+        (LINE + JACOBIAN, "print-level loud", "run.spc, line 2"),
+    ],
+)
+def test_bad_input_is_one_message_and_status_2(nls_solve, source, spec, message):
+    status, out, err = nls_solve(source, "--json", spec=spec)
+    assert (status, out) == (2, "")
+    assert message in err
+    assert len(err.splitlines()) == 1
+
+
+def test_a_missing_file(capsys):
+    assert main(["solve", "nowhere.py"]) == 2
+    assert "cannot read nowhere.py" in capsys.readouterr().err
