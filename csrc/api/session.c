@@ -56,10 +56,20 @@ static int refused(Session *session) {
   return session->context.inform.status;
 }
 
-int session_refuse(Session *session, enum nls_status status, const char *message) {
+static void cut_short(Session *session) {
   session->state = session->state == SOLVING ? SOLVED : IDLE;
   session->ended = instant_now();
+}
+
+int session_refuse(Session *session, enum nls_status status, const char *message) {
+  cut_short(session);
   halt(&session->context, status, "%s", message);
+  return refused(session);
+}
+
+int session_refuse_for_memory(Session *session, const char *purpose) {
+  cut_short(session);
+  halt_for_memory(&session->context, purpose);
   return refused(session);
 }
 

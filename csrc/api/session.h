@@ -57,6 +57,9 @@ void session_read(Session *session, double *x, double *c, double *g,
 /* Ends the call, and any solve, with an error of the caller's. */
 int session_refuse(Session *session, enum nls_status status, const char *message);
 
+/* Likewise, when the caller has no memory for `purpose`. */
+int session_refuse_for_memory(Session *session, const char *purpose);
+
 /* The request in hand, or 0. */
 int session_pending(const Session *session);
 

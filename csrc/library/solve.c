@@ -84,9 +84,7 @@ static int solve_by_callback(const Call *call, const Callbacks *user, int status
                        supply_if(handle->magic_step, SUPPLIES_MAGIC_STEP);
   Arena arena = {0};
   double *out = ALLOCATE(&arena, double, largest_answer(call, user));
-  if (!out)
-    return session_refuse(session, NLS_OUT_OF_MEMORY,
-                          "There is not enough memory for the callbacks' answers.");
+  if (!out) return session_refuse_for_memory(session, "the callbacks' answers");
 
   for (status = session_start(session, &handle->control, call->x, supplies); status > 0;) {
     handle->in_callback = true;
