@@ -1,1 +1,38 @@
-# The C tests.
+public = declare_dependency(include_directories: '../../include', link_with: libnls, dependencies: math)
+support = static_library('support', 'problem.c', 'run.c', include_directories: '../../include')
+# Some tests make files in their working folder.
+scratch = meson.current_build_dir()
+
+foreach name : ['formats', 'models', 'requests', 'habits', 'endings', 'misuse', 'specfile']
+  program = executable(f'test_@name@', f'test_@name@.c', link_with: support, dependencies: public)
+  test(name, program, workdir: scratch, timeout: 120)
+endforeach
+
+test('example', executable('fit', '../../examples/fit.c', dependencies: public))
+
+# Wrapping reaches only the code that is linked in, so this test does not use the shared library.
+wrapping = ['-Wl,--wrap=calloc', '-Wl,--wrap=free']
+if cc.has_link_argument(wrapping[0])
+  program = executable(
+    'test_allocation',
+    ['test_allocation.c', library_sources],
+    include_directories: includes,
+    link_with: [support, core],
+    link_args: wrapping,
+    dependencies: [lapack, math],
+  )
+  test('allocation', program, args: files('../../specfiles/newton.spc'), timeout: 300)
+endif
+
+if add_languages('cpp', required: false, native: false)
+  test('cplusplus', executable('test_cplusplus', 'test_cplusplus.cpp', dependencies: public))
+endif
+
+nm = find_program('nm', required: false)
+if nm.found() and host_machine.system() == 'linux'
+  test(
+    'exports',
+    find_program('python3'),
+    args: [files('check_exports.py'), nm.full_path(), libnls, files('../../include/nls.h')],
+  )
+endif
