@@ -10,6 +10,11 @@ MODULES = {
     "mgh": "small",
     "spectrum": "large",
     "products": "large",
+    "grid": "sparse",
+    "chain": "sparse",
+    "dense-row": "sparse",
+    "scaling": "sparse",
+    "bundle": "sparse",
 }
 
 

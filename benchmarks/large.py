@@ -19,11 +19,11 @@ class Figures(NamedTuple):
     seconds: float
     cost: float
     calls: int
-    megabytes: float  # beyond what one call of each function needs
-    peak_megabytes: float
+    megabytes: Any  # beyond what one call of each function needs; None if not measured
+    peak_megabytes: Any
 
 
-def _measure(make: Callable[[], large.Problem], solve: Callable[..., large.Array]) -> Figures:
+def measure(make: Callable[[], large.Problem], solve: Callable[..., large.Array]) -> Figures:
     problem, meter = make(), Meter()
     m, J = len(problem.fun(problem.x0)), problem.jac(problem.x0)
     pattern = [J] if sparse.issparse(J) else []
@@ -36,11 +36,11 @@ def _measure(make: Callable[[], large.Problem], solve: Callable[..., large.Array
     )
 
 
-def fastest(measure: Callable[..., Figures], *arguments: Any, repeats: int = 3) -> Figures:
-    return min(in_child(measure, *arguments) for _ in range(repeats))
+def fastest(measurement: Callable[..., Figures], *arguments: Any, repeats: int = 3) -> Figures:
+    return min(in_child(measurement, *arguments) for _ in range(repeats))
 
 
-def _compare(results: dict[str, Figures]) -> None:
+def compare(results: dict[str, Figures]) -> None:
     """The last result is the peer's."""
     peer = list(results.values())[-1]
     print_table(
@@ -52,8 +52,8 @@ def _compare(results: dict[str, Figures]) -> None:
                 each.seconds / peer.seconds,
                 f"{each.cost:.10g}",
                 each.calls,
-                round(each.megabytes),
-                round(each.peak_megabytes),
+                round(each.megabytes) if each.megabytes is not None else "-",
+                round(each.peak_megabytes) if each.peak_megabytes is not None else "-",
             ]
             for name, each in results.items()
         ],
@@ -62,8 +62,8 @@ def _compare(results: dict[str, Figures]) -> None:
 
 def run_spectrum() -> None:
     contestants = {"nls": solvers.ours, "MINPACK (leastsq)": solvers.minpack}
-    _compare(
-        {name: fastest(_measure, large.spectrum, solve) for name, solve in contestants.items()}
+    compare(
+        {name: fastest(measure, large.spectrum, solve) for name, solve in contestants.items()}
     )
     print("\nOne copy of J is 96 MB.")
 
@@ -92,7 +92,7 @@ def _measure_products(by_scipy: bool) -> Figures:
 
 def run_products() -> None:
     contestants = {"nls": False, "SciPy trf": True}
-    _compare(
+    compare(
         {
             name: fastest(_measure_products, by_scipy, repeats=1)
             for name, by_scipy in contestants.items()

@@ -45,11 +45,9 @@ def galahad(
     peer, n = import_module("galahad.nls"), len(x0)
     options = peer.initialize() | {"jacobian_available": 2} | controls
     dense = ("dense", m * n, None, None, None)
-    pattern = (
-        dense
-        if J is None
-        else ("sparse_by_rows", J.nnz, None, J.indices.astype(int), J.indptr.astype(int))
-    )
+    pattern: tuple[Any, ...] = dense
+    if J is not None:
+        pattern = ("coordinate", J.nnz, J.tocoo().row.astype(int), J.indices.astype(int), None)
     patterns: tuple[Any, ...] = ("absent", 0, None, None, None) * 2
     functions: tuple[Any, ...] = (0, fun) * 2  # never called, but it insists on functions
     if second:

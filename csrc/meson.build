@@ -1,24 +1,33 @@
-# The layers, lowest first. Each uses only those above it in this list.
+# The layers, lowest first. Each uses only those before it in this list.
 core_sources = files(
   'base/arena.c',
-  'base/clock.c',
   'base/context.c',
   'base/encoding.c',
+  'base/machine.c',
   'base/text.c',
   'matrix/matrix.c',
   'matrix/normal.c',
   'matrix/storage_import.c',
   'matrix/storage_values.c',
   'matrix/structure.c',
-  'linalg/approximate_cholesky.c',
   'linalg/band_solver.c',
-  'linalg/bandwidth.c',
   'linalg/dense.c',
   'linalg/dense_solver.c',
   'linalg/linear_solver.c',
   'linalg/metric.c',
   'linalg/qr.c',
   'linalg/quadratic.c',
+  'linalg/sparse/approximate_cholesky.c',
+  'linalg/sparse/bandwidth.c',
+  'linalg/sparse/blocks.c',
+  'linalg/sparse/general.c',
+  'linalg/sparse/minimum_degree.c',
+  'linalg/sparse/outer_product.c',
+  'linalg/sparse/reduced.c',
+  'linalg/sparse/schur.c',
+  'linalg/sparse/supernodal.c',
+  'linalg/sparse/symbolic.c',
+  'linalg/sparse_solver.c',
   'steps/lanczos.c',
   'steps/minimizer.c',
   'steps/norm.c',
@@ -47,12 +56,27 @@ core_sources = files(
   'api/translation.c',
 )
 
+core_arguments = ['-D_DEFAULT_SOURCE', cc.get_supported_arguments('-ffp-contract=fast')]
+cholmod = dependency('CHOLMOD', required: false, method: 'pkg-config')
+if get_option('cholmod').disabled()
+  cholmod = dependency('', required: false)
+elif not cholmod.found() # SuiteSparse has pkg-config files only from version 7
+  cholmod = cc.find_library('cholmod', required: get_option('cholmod'))
+endif
+if cholmod.found()
+  core_sources += files('linalg/sparse/cholmod.c')
+  core_arguments += '-DNLS_CHOLMOD'
+  if cc.has_header('suitesparse/cholmod.h')
+    core_arguments += '-DNLS_CHOLMOD_IN_FOLDER'
+  endif
+endif
+
 core = static_library(
   'core',
   core_sources,
   include_directories: includes,
-  c_args: '-D_DEFAULT_SOURCE',
-  dependencies: math,
+  c_args: core_arguments,
+  dependencies: [math, cholmod],
   gnu_symbol_visibility: 'hidden',
   pic: true,
 )

@@ -81,6 +81,7 @@ enum nls_linear_solver {
   NLS_LINEAR_SOLVER_AUTO = 0,
   NLS_LINEAR_SOLVER_CHOLESKY = 1,
   NLS_LINEAR_SOLVER_QR = 2,
+  NLS_LINEAR_SOLVER_AUGMENTED = 4,
   NLS_LINEAR_SOLVER_LANCZOS = 5
 };
 
@@ -119,7 +120,7 @@ enum nls_weight_update {
   int jacobian_available, hessian_available;                                                       \
   int model, globalization, linear_solver, norm, non_monotone, weight_update_strategy;             \
   bool subproblem_direct, renormalize_weight, magic_step;                                          \
-  double switch_to_newton, power;                                                                  \
+  double switch_to_newton, power, factorization_memory_limit;                                                                  \
   double stop_orthogonal, stop_x_relative, stop_f_relative;                                        \
   double stop_c_absolute, stop_c_relative, stop_g_absolute, stop_g_relative, stop_s;               \
   double initial_weight, minimum_weight, initial_inner_weight;                                     \

@@ -35,7 +35,7 @@ def test_step_minimizes_the_regularized_model(model, route, power, n):
     w = np.linspace(0.5, 2, problem.m)
     arguments = {"model": model, "norm": "euclidean", "initial_weight": 3, "power": power, "w": w}
     if route == "qr" and model.endswith("order"):
-        with pytest.raises(ValueError, match="qr factorizes J"):
+        with pytest.raises(ValueError, match="factorizes J"):
             first_step(problem, **arguments, **ROUTES[route])
         return
     g = problem.J(problem.x0).T @ (w * problem.c(problem.x0))

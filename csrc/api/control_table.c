@@ -26,6 +26,7 @@ static const Choice LINEAR_SOLVERS[] = {
   {"auto", NLS_LINEAR_SOLVER_AUTO},
   {"cholesky", NLS_LINEAR_SOLVER_CHOLESKY},
   {"qr", NLS_LINEAR_SOLVER_QR},
+  {"augmented", NLS_LINEAR_SOLVER_AUGMENTED},
   {"lanczos", NLS_LINEAR_SOLVER_LANCZOS},
   {0}};
 
@@ -79,6 +80,8 @@ static const ControlEntry ITERATION[] = {
     "How the equations for a step are solved."),
   LOGICAL(subproblem_direct, "sub-problem-direct", true,
     "Steps may come from factorizations. If not, they come from the Lanczos method."),
+  ANY_NUMBER(factorization_memory_limit, "factorization-memory-limit", -1,
+    "Bytes. If the factors would need more, auto takes Lanczos. Negative means half the machine's."),
   CHOICE(norm, "norm-used", NORMS,
     "How the length of a step is measured."),
   NUMBER(power, "regularization-power", -1, -INFINITY, 20,

@@ -6,9 +6,9 @@
 #include <sys/mman.h>
 #endif
 
-typedef union Block {
-  union Block *older;
-  double alignment[2];
+typedef struct Block {
+  _Alignas(double) struct Block *older;
+  void (*cleanup)(void *);
 } Block;
 
 /* Touching a large array for the first time, a small page at a time, costs more than filling it. */
@@ -38,10 +38,25 @@ void *arena_allocate(Arena *arena, Offset count, size_t size) {
   return block + 1;
 }
 
+void *arena_allocate_with_cleanup(Arena *arena, size_t size, void (*cleanup)(void *)) {
+  void *item = arena_allocate(arena, 1, size);
+  if (item) arena->newest->cleanup = cleanup;
+  return item;
+}
+
+void arena_adopt(Arena *arena, Arena *other) {
+  Block **end = &other->newest;
+  while (*end) end = &(*end)->older;
+  *end = arena->newest;
+  arena->newest = other->newest;
+  other->newest = NULL;
+}
+
 void arena_release(Arena *arena) {
   while (arena->newest) {
     Block *block = arena->newest;
     arena->newest = block->older;
+    if (block->cleanup) block->cleanup(block + 1);
     free(block);
   }
   arena->failed = false;

@@ -12,12 +12,18 @@
 typedef int64_t Offset;
 
 typedef struct Arena {
-  union Block *newest;
+  struct Block *newest;
   bool failed;
 } Arena;
 
 /* Returns `count` zeroed items, or NULL if this or an earlier allocation failed. */
 void *arena_allocate(Arena *arena, Offset count, size_t size);
+
+/* One zeroed item, which is passed to `cleanup` just before it is freed. */
+void *arena_allocate_with_cleanup(Arena *arena, size_t size, void (*cleanup)(void *));
+
+/* Takes over all that `other` holds. */
+void arena_adopt(Arena *arena, Arena *other);
 
 /* Frees everything and leaves the arena ready for use. */
 void arena_release(Arena *arena);

@@ -1,6 +1,6 @@
 #include "base/context.h"
 
-#include "base/clock.h"
+#include "base/machine.h"
 
 #include <stdarg.h>
 #include <stdio.h>
@@ -45,27 +45,32 @@ Progress halt_for_evaluation(Context *context, enum nls_status kind, const char 
               where);
 }
 
-static bool interrupted(Context *context, double now) {
-  const double interval = 0.1;
+bool interrupted(Context *context) {
+  if (context->outer) return interrupted(context->outer);
+  const double now = clock_elapsed(), interval = 0.1;
   if (!context->host->interrupted || now < context->last_poll + interval) return false;
   context->last_poll = now;
-  return context->host->interrupted();
+  return context->host->interrupted() && halt(context, NLS_STOPPED, "The solve was interrupted.") == HALTED;
+}
+
+double reals_allowed(const Context *context) {
+  const double limit = context->control->factorization_memory_limit;
+  const double any_machine_has = 1e8;
+  if (limit >= 0) return limit / sizeof(double);
+  return (context->lengthy_stages ? machine_memory() / 2 : any_machine_has) / sizeof(double);
 }
 
 bool out_of_time(Context *context) {
   const double elapsed = context->control->clock_time_limit;
   const double processor = context->control->cpu_time_limit;
-  const double now = clock_elapsed();
   if (context->outer && out_of_time(context->outer))
     halt(context, context->outer->inform.status, "%s", context->outer->inform.message);
-  else if (elapsed >= 0 && now - context->started.elapsed >= elapsed)
+  else if (elapsed >= 0 && clock_elapsed() - context->started.elapsed >= elapsed)
     halt(context, NLS_TIME_LIMIT, "Reached clock_time_limit, %g seconds.", elapsed);
   else if (processor >= 0 && clock_processor() - context->started.processor >= processor)
     halt(context, NLS_TIME_LIMIT, "Reached cpu_time_limit, %g seconds.", processor);
-  else if (!context->outer && interrupted(context, now))
-    halt(context, NLS_STOPPED, "The solve was interrupted.");
   else
-    return false;
+    return !context->outer && interrupted(context);
   return true;
 }
 

@@ -44,6 +44,20 @@ const char *function_name(enum nls_status kind);
 /* Halts, and returns true, if a time limit has passed or the user has interrupted. */
 bool out_of_time(Context *context);
 
+/* The same for Ctrl-C alone: before the first evaluation a time limit would leave nothing to show. */
+bool interrupted(Context *context);
+
+/* Adds `work`, in multiplications, to a tally, and looks at the clock whenever that has grown large. */
+static inline bool out_of_time_after(Context *context, double *tally, double work) {
+  *tally += work + 100;
+  if (*tally < 2e7) return false;
+  *tally = 0;
+  return out_of_time(context);
+}
+
+/* How many doubles factorization_memory_limit allows. */
+double reals_allowed(const Context *context);
+
 /* Prints a line behind the prefix, if the unit is positive. */
 void print_line(const Context *context, int unit, const char *format, ...) PRINTF_LIKE(3);
 

@@ -18,12 +18,16 @@ static void create_point(Point *point, Arena *arena, const Problem *problem, con
 
 static LinearSolver *create_linear_solver(Context *context, Arena *arena, const Problem *problem,
                                           const Method *method) {
-  switch ((Route)method->route) {
-  case ROUTE_DENSE:
-    return dense_solver_create(context, arena, problem->n, problem->m, method->linear_solver);
-  case ROUTE_LANCZOS: break;
+  LinearSolver *solver = NULL;
+  if (method->route == ROUTE_DENSE)
+    solver = dense_solver_create(context, arena, problem->n, problem->m, method->linear_solver);
+  if (method->route == ROUTE_SPARSE)
+    solver = sparse_solver_create(context, arena, &problem->J, method->uses_hessian ? &problem->H : NULL, method->linear_solver);
+  if (!solver && !arena->failed && method->route != ROUTE_LANCZOS && method->linear_solver != NLS_LINEAR_SOLVER_AUTO) {
+    halt_for_memory(context, "this linear_solver's factors (auto would use lanczos)");
+    arena->failed = true;
   }
-  return NULL;
+  return solver;
 }
 
 /* A model without J in its Hessian has diagonal equations, if the norm is diagonal too. */
@@ -44,9 +48,6 @@ Iteration *iteration_create(Context *context, Arena *arena, const Problem *probl
                             const Method *method) {
   const int n = problem->n, m = problem->m;
   const ModelKind *kind = model_kind(method->model);
-  const ModelSetup setup = {context, &problem->J, method->uses_hessian ? &problem->H : NULL,
-                            .direct = method->route != ROUTE_LANCZOS,
-                            .dense = method->route == ROUTE_DENSE};
   Iteration *it = ALLOCATE(arena, Iteration, 1);
   if (!it) return NULL;
   *it = (Iteration){.context = context, .n = n, .m = m};
@@ -57,6 +58,9 @@ Iteration *iteration_create(Context *context, Arena *arena, const Problem *probl
   it->step.s = ALLOCATE(arena, double, n);
 
   create_minimizers(it, arena, problem, method);
+  const bool direct = it->minimizer.direct != NULL;
+  const ModelSetup setup = {context, &problem->J, method->uses_hessian ? &problem->H : NULL, direct,
+                            .dense = direct && method->route == ROUTE_DENSE};
   it->model = kind->create(arena, &setup);
   if (arena->failed) return NULL;
   it->globalization = regularization_create(context, arena, it->stepper, kind->inner_model ? 2 : 3);

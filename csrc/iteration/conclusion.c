@@ -31,9 +31,9 @@ Point iteration_conclude(Iteration *it) {
   inform->factorization_average = (double)inform->factorizations / larger_int(inform->iter, 1);
   const LinearSolver *direct = it->stepper->direct;
   if (direct && inform->factorizations > 0) {
-    inform->factorization_integer = direct->integers;
-    inform->factorization_real = direct->reals;
-    inform->max_entries_factors = direct->factor_entries;
+    inform->factorization_integer = direct->footprint.integers;
+    inform->factorization_real = direct->footprint.reals;
+    inform->max_entries_factors = direct->footprint.factor_entries;
   }
   (void)snprintf(inform->linear_solver, sizeof inform->linear_solver, "%s", it->route);
   return point;

@@ -26,13 +26,13 @@ typedef struct Problem {
   bool weighted; /* c is not the user's own residuals */
 } Problem;
 
-typedef enum Route { ROUTE_DENSE, ROUTE_LANCZOS } Route;
+typedef enum Route { ROUTE_DENSE, ROUTE_SPARSE, ROUTE_LANCZOS } Route;
 
 /* All that decides which objects a solve needs, and how large they are: solves with equal methods
  * share them. Its members are all int, so that methods compare as bytes. */
 typedef struct Method {
   int model, norm, linear_solver, route, products, uses_hessian;
-  int history, krylov_limit, semi_bandwidth, icfs_vectors;
+  int history, krylov_limit, semi_bandwidth, icfs_vectors, memory_limit_kilobytes;
 } Method;
 
 /* Halts and returns false if the controls do not go together, or need what is not supplied. */

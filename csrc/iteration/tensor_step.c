@@ -48,12 +48,12 @@ static bool is_assembled(const Problem *problem, const Method *outer) {
   return problem->J.form != IMPLICIT && norm_is_diagonal(outer->norm);
 }
 
-/* Only the form of its Jacobian is set, not the structure. */
+/* Its Jacobian is only a likeness, enough to choose a method by. */
 static Problem inner_problem(const Problem *problem, const Method *outer) {
   Problem inner = {problem->n, problem->m + problem->n, .H = problem->H};
   inner.supplies = problem->supplies & (SUPPLIES_JACOBIAN | SUPPLIES_HESSIAN | SUPPLIES_PRODUCTS);
   if (is_assembled(problem, outer))
-    inner.J.form = problem->P.form == DENSE ? DENSE : problem->J.form;
+    inner.J = problem->P.form == DENSE ? problem->P : problem->J;
   return inner;
 }
 
@@ -85,13 +85,14 @@ TensorStep *tensor_step_create(Context *context, Arena *arena, const Problem *pr
   self->outer = context;
   self->outer_method = *outer;
   derive_controls(&self->control, context->control, outer);
-  self->context = (Context){.host = context->host, .control = &self->control, .outer = context};
+  self->context = (Context){.host = context->host, .control = &self->control, .lengthy_stages = context->lengthy_stages, .outer = context};
   self->s = ALLOCATE(arena, double, problem->n);
   tensor_create(&self->model, &context->host->blas, arena, &problem->J, &problem->P,
                 is_assembled(problem, outer));
   self->problem = inner_problem(problem, outer);
   self->problem.J = self->model.shape;
   self->inner = iteration_create(&self->context, arena, &self->problem, &method);
+  if (self->context.inform.alloc_status) halt_for_memory(context, self->context.inform.bad_alloc);
   return self;
 }
 
@@ -99,7 +100,6 @@ void tensor_step_begin(TensorStep *self, const Point *at, const Metric *metric, 
                        Step *step) {
   derive_controls(&self->control, self->outer->control, &self->outer_method);
   self->control.print_level = larger_int(self->control.print_level, self->outer->verbosity - 1);
-  self->context.lengthy_stages = self->outer->lengthy_stages;
   self->model.at = at;
   self->model.metric = metric;
   self->step = step;

@@ -40,7 +40,7 @@ LinearSolver *band_solver_create(Arena *arena, int n) {
   static const LinearSolverTable table = {factorize, solve, NULL};
   BandSolver *solver = ALLOCATE(arena, BandSolver, 1);
   if (!solver) return NULL;
-  solver->base = (LinearSolver){&table, "diagonal", .reals = 2 * (Offset)n, .factor_entries = n};
+  solver->base = (LinearSolver){&table, "diagonal", .footprint = {0, 2 * (Offset)n, n}};
   solver->pivot = ALLOCATE(arena, double, n);
   solver->multiplier = ALLOCATE(arena, double, n);
   return &solver->base;

@@ -19,20 +19,36 @@ void dense_solve_transposed(int n, const double *R, int stride, double *x) {
   }
 }
 
-bool dense_cholesky(const Blas *blas, int n, double *A) {
-  if (n > SMALL_ORDER) {
+/* A large matrix goes a block of columns at a time, so that the time limits are heard. */
+static Factorization cholesky_by_lapack(Context *context, int n, double *A) {
+  const Blas *blas = &context->host->blas;
+  const int block = n <= 2000 ? n : 256;
+  const double one = 1, minus_one = -1;
+  for (int done = 0; done < n; done += block) {
+    const int width = smaller_int(block, n - done);
+    double *columns = A + (Offset)done * n;
     int info = 0;
-    blas->dpotrf("U", &n, A, &n, &info);
-    return info == 0 && isfinite(A[(Offset)n * n - 1]);
+    if (done > 0) {
+      if (out_of_time(context)) return ABANDONED;
+      blas->dtrsm("L", "U", "T", "N", &done, &width, &one, A, &n, columns, &n);
+      blas->dsyrk("U", "T", &width, &done, &minus_one, columns, &n, &one, columns + done, &n);
+    }
+    blas->dpotrf("U", &width, columns + done, &n, &info);
+    if (info != 0) return INDEFINITE;
   }
+  return isfinite(A[(Offset)n * n - 1]) ? FACTORIZED : INDEFINITE;
+}
+
+Factorization dense_cholesky(Context *context, int n, double *A) {
+  if (n > SMALL_ORDER) return cholesky_by_lapack(context, n, A);
   for (int j = 0; j < n; j++) {
     double *column = A + (Offset)j * n;
     dense_solve_transposed(j, A, n, column);
     const double pivot = column[j] - vector_dot(j, column, column);
-    if (!(pivot > 0 && isfinite(pivot))) return false;
+    if (!(pivot > 0 && isfinite(pivot))) return INDEFINITE;
     column[j] = sqrt(pivot);
   }
-  return true;
+  return FACTORIZED;
 }
 
 /* One step of inverse iteration, from signs chosen to make the solution grow (Cline, Moler,

@@ -5,8 +5,14 @@
 
 #include "base/context.h"
 
-/* Overwrites the upper triangle of A with R, where A = R'R. False if A is not positive definite. */
-bool dense_cholesky(const Blas *blas, int n, double *A);
+typedef enum Factorization {
+  FACTORIZED,
+  INDEFINITE, /* a larger shift will mend it */
+  ABANDONED   /* the context has been halted */
+} Factorization;
+
+/* Overwrites the upper triangle of A with R, where A = R'R. */
+Factorization dense_cholesky(Context *context, int n, double *A);
 
 /* Estimates, from below, the largest eigenvalue of the inverse of R'R scaled to a unit diagonal. */
 double dense_condition(int n, const double *R, double *work /* 2 n */);

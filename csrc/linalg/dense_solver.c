@@ -33,12 +33,22 @@ static void add_metric(DenseSolver *solver, const Metric *metric, double shift) 
   }
 }
 
+/* A large A goes a block of rows at a time, so that the time limits are heard. */
+static bool form_gram(DenseSolver *solver, const Matrix *A) {
+  const int block = (int)clamp(4e9 / square(A->columns), 256, A->rows);
+  vector_zero((Offset)A->columns * A->columns, solver->gram);
+  for (Offset first = 0; first < A->rows; first += block) {
+    if (first > 0 && out_of_time(solver->context)) return false;
+    matrix_add_gram(&solver->context->host->blas, A, (int)first, smaller_int(block, (int)(A->rows - first)), solver->gram);
+  }
+  return true;
+}
+
 /* Factorizes with the diagonal raised by the share `ridge` of itself. */
-static bool try_cholesky(DenseSolver *solver, const Metric *metric, double shift, double ridge) {
+static Factorization try_cholesky(DenseSolver *solver, const Metric *metric, double shift, double ridge) {
   const Quadratic *q = solver->quadratic;
-  const Blas *blas = &solver->context->host->blas;
   const Offset n = q->n;
-  if (q->root && stamp_renew(&solver->squared, q->root)) matrix_gram(blas, q->root, solver->gram);
+  if (q->root && stamp_renew(&solver->squared, q->root) && !form_gram(solver, q->root)) return ABANDONED;
   if (q->root)
     vector_copy(n * n, solver->gram, solver->factor);
   else
@@ -49,7 +59,7 @@ static bool try_cholesky(DenseSolver *solver, const Metric *metric, double shift
     double *diagonal = solver->factor + j + j * n;
     *diagonal = *diagonal > 0 ? *diagonal * (1 + ridge) : 1;
   }
-  return dense_cholesky(blas, q->n, solver->factor);
+  return dense_cholesky(solver->context, q->n, solver->factor);
 }
 
 static bool conditioned_within(DenseSolver *solver, double limit) {
@@ -60,11 +70,11 @@ static bool conditioned_within(DenseSolver *solver, double limit) {
  * the knowledge of its rank. */
 static Factorization cholesky_alone(DenseSolver *solver, const Metric *metric, double shift) {
   const Quadratic *q = solver->quadratic;
-  const bool definite = try_cholesky(solver, metric, shift, 0);
-  if (!q->root || !quadratic_is_convex(q)) return definite ? FACTORIZED : INDEFINITE;
+  const Factorization outcome = try_cholesky(solver, metric, shift, 0);
+  if (!q->root || !quadratic_is_convex(q) || outcome == ABANDONED) return outcome;
   const double ridge = 16 * DBL_EPSILON * (q->n + sqrt(q->root->rows));
-  if (definite && conditioned_within(solver, 1 / ridge)) return FACTORIZED;
-  return try_cholesky(solver, metric, shift, ridge) ? FACTORIZED : INDEFINITE;
+  if (outcome == FACTORIZED && conditioned_within(solver, 1 / ridge)) return FACTORIZED;
+  return try_cholesky(solver, metric, shift, ridge);
 }
 
 static Factorization factorize(LinearSolver *base, const Quadratic *quadratic, const Metric *metric,
@@ -79,9 +89,9 @@ static Factorization factorize(LinearSolver *base, const Quadratic *quadratic, c
 
   Stamp reduced = solver->qr.reduced;
   if (solver->method == NLS_LINEAR_SOLVER_AUTO && stamp_renew(&reduced, A)) {
-    const bool definite = try_cholesky(solver, metric, shift, 0);
-    if (definite && conditioned_within(solver, CONDITION_LIMIT)) return FACTORIZED;
-    if (!definite && !quadratic_is_convex(quadratic)) return INDEFINITE;
+    const Factorization outcome = try_cholesky(solver, metric, shift, 0);
+    if (outcome == FACTORIZED && conditioned_within(solver, CONDITION_LIMIT)) return FACTORIZED;
+    if (outcome == ABANDONED || (outcome == INDEFINITE && !quadratic_is_convex(quadratic))) return outcome;
   }
   solver->by_qr = true;
   base->route = "qr";
@@ -114,20 +124,17 @@ LinearSolver *dense_solver_create(Context *context, Arena *arena, int n, int row
                                   enum nls_linear_solver method) {
   static const LinearSolverTable table = {factorize, solve, minimize};
   const Offset entries = (Offset)n * n;
+  const int squares_held = method == NLS_LINEAR_SOLVER_CHOLESKY ? 2 : 5;
+  if (squares_held * (double)entries > reals_allowed(context)) return NULL;
   DenseSolver *solver = ALLOCATE(arena, DenseSolver, 1);
   if (!solver) return NULL;
-  solver->base = (LinearSolver){&table,
-                                "",
-                                .dear = n > 50,
-                                .integers = 2 * (Offset)n,
-                                .reals = 2 * entries,
-                                .factor_entries = (entries + n) / 2};
+  solver->base = (LinearSolver){&table, "", n > DEAR_ORDER, {2 * (Offset)n, 2 * entries, (entries + n) / 2}};
   solver->context = context;
   solver->method = method;
   solver->gram = ALLOCATE(arena, double, entries);
   solver->factor = ALLOCATE(arena, double, entries);
   solver->work = ALLOCATE(arena, double, 2 * (Offset)n);
   if (method != NLS_LINEAR_SOLVER_CHOLESKY)
-    solver->base.reals += qr_create(&solver->qr, context, arena, n, rows);
+    solver->base.footprint.reals += qr_create(&solver->qr, context, arena, n, rows);
   return &solver->base;
 }

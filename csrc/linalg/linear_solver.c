@@ -3,7 +3,10 @@
 #include "base/vector.h"
 
 double linear_solver_minimize(LinearSolver *solver, const Quadratic *quadratic, double *s) {
-  if (solver->table->minimize) return solver->table->minimize(solver, s);
+  return solver->table->minimize ? solver->table->minimize(solver, s) : linear_solver_minimize_plainly(solver, quadratic, s);
+}
+
+double linear_solver_minimize_plainly(LinearSolver *solver, const Quadratic *quadratic, double *s) {
   vector_scale(quadratic->n, -1, quadratic->gradient, s);
   solver->table->solve(solver, s);
   return larger(-vector_dot(quadratic->n, quadratic->gradient, s), 0);

@@ -5,14 +5,16 @@
 #ifndef NLS_LINALG_LINEAR_SOLVER_H
 #define NLS_LINALG_LINEAR_SOLVER_H
 
+#include "linalg/dense.h"
 #include "linalg/metric.h"
 #include "linalg/quadratic.h"
 
-typedef enum Factorization {
-  FACTORIZED,
-  INDEFINITE, /* a larger shift will mend it */
-  ABANDONED   /* the context has been halted */
-} Factorization;
+/* Above this order, a factorization is worth more than the last digits of a shift. */
+enum { DEAR_ORDER = 50 };
+
+typedef struct Footprint {
+  Offset integers, reals, factor_entries;
+} Footprint;
 
 typedef struct LinearSolver LinearSolver;
 
@@ -31,20 +33,28 @@ typedef struct LinearSolverTable {
 struct LinearSolver {
   const LinearSolverTable *table;
   const char *route; /* the name of the method that made the last factorization */
-  bool dear;         /* whether a factorization is worth more than an accurate shift */
-  int64_t integers, reals, factor_entries;
+  bool dear;
+  Footprint footprint;
 };
 
-/* The constructors return NULL, or a solver that must not be used, if the arena fails. */
+/* The constructors return NULL, or a solver that must not be used, if the arena fails. They also
+ * return NULL if the factors would need more memory than the controls allow. */
 
 /* For any A with `rows` rows and any S. `method` is auto, cholesky or qr. */
 LinearSolver *dense_solver_create(Context *context, Arena *arena, int n, int rows,
                                   enum nls_linear_solver method);
+
+/* For an A with the shape given, any S of the shape given, and a diagonal M. `method` is
+ * auto, cholesky or augmented. */
+LinearSolver *sparse_solver_create(Context *context, Arena *arena, const Matrix *A, const Matrix *S,
+                                   enum nls_linear_solver method);
 
 /* For a quadratic of any order up to n without A, whose S (if any) has the structure of a diagonal
  * or tridiagonal band, and a diagonal M. */
 LinearSolver *band_solver_create(Arena *arena, int n);
 
 double linear_solver_minimize(LinearSolver *solver, const Quadratic *quadratic, double *s);
+/* The same by `solve`. */
+double linear_solver_minimize_plainly(LinearSolver *solver, const Quadratic *quadratic, double *s);
 
 #endif

@@ -90,7 +90,7 @@ static void absorb_shift(Qr *qr, const Metric *metric, double shift) {
   dense_absorb_rows(blas, qr->n + 1, qr->shifted, qr->n, qr->block, false, qr->work);
 }
 
-static bool factorize_extra(Qr *qr, const Matrix *S) {
+static Factorization factorize_extra(Qr *qr, const Matrix *S) {
   const Blas *blas = &qr->context->host->blas;
   const Offset n = qr->n;
   vector_zero(n * n, qr->block);
@@ -102,7 +102,7 @@ static bool factorize_extra(Qr *qr, const Matrix *S) {
     }
   dense_congruence(blas, qr->n, qr->shifted, qr->n + 1, qr->block);
   for (Offset k = 0; k < n; k++) qr->block[k + k * n] += 1;
-  return dense_cholesky(blas, qr->n, qr->block);
+  return dense_cholesky(qr->context, qr->n, qr->block);
 }
 
 Factorization qr_factorize(Qr *qr, const Quadratic *quadratic, const Metric *metric, double shift) {
@@ -112,7 +112,7 @@ Factorization qr_factorize(Qr *qr, const Quadratic *quadratic, const Metric *met
   }
   absorb_shift(qr, metric, shift);
   qr->has_extra = quadratic->extra != NULL;
-  return !qr->has_extra || factorize_extra(qr, quadratic->extra) ? FACTORIZED : INDEFINITE;
+  return qr->has_extra ? factorize_extra(qr, quadratic->extra) : FACTORIZED;
 }
 
 /* Given y in `permuted`, sets out = N^-1 P T^-1 (U'U)^-1 y and returns y'(U'U)^-1 y. */

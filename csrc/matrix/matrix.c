@@ -84,23 +84,22 @@ void matrix_survey(const Matrix *A, const double *x, double *norms, double *prod
   for (int j = 0; j < A->columns; j++) norms[j] = sqrt(norms[j]);
 }
 
-void matrix_gram(const Blas *blas, const Matrix *A, double *gram) {
+void matrix_add_gram(const Blas *blas, const Matrix *A, int first, int count, double *gram) {
   const int n = A->columns;
   if (A->form == SPARSE) {
-    vector_zero((Offset)n * n, gram);
-    for (int i = 0; i < A->rows; i++)
+    for (int i = first; i < first + count; i++)
       for (Offset k = A->start[i]; k < A->start[i + 1]; k++) {
         double *target = gram + (Offset)A->column[k] * n;
         for (Offset l = A->start[i]; l <= k; l++)
           target[A->column[l]] += A->values[l] * A->values[k];
       }
-  } else if (n <= 10 && A->rows <= 1000) {
+  } else if (n <= 10 && count <= 1000) {
     for (int j = 0; j < n; j++)
       for (int i = 0; i <= j; i++)
-        gram[i + j * n] = vector_dot(A->rows, dense_column(A, i), dense_column(A, j));
+        gram[i + j * n] += vector_dot(count, dense_column(A, i) + first, dense_column(A, j) + first);
   } else {
-    const double one = 1, zero = 0;
-    blas->dsyrk("U", "T", &n, &A->rows, &one, A->values, &A->rows, &zero, gram, &n);
+    const double one = 1;
+    blas->dsyrk("U", "T", &n, &count, &one, A->values + first, &A->rows, &one, gram, &n);
   }
 }
 

@@ -35,6 +35,19 @@ static inline bool stamp_renew(Stamp *stamp, const Matrix *matrix) {
   return changed;
 }
 
+/* The first of `count` ascending indices that is not below `wanted`, or `count`. */
+static inline Offset sorted_position(const int *indices, Offset count, Offset wanted) {
+  Offset low = 0;
+  while (low < count) {
+    const Offset middle = low + (count - low) / 2;
+    if (indices[middle] < wanted)
+      low = middle + 1;
+    else
+      count = middle;
+  }
+  return low;
+}
+
 Offset matrix_entries(const Matrix *A);
 
 /* A matrix with the structure of `shape`, which must outlive it, and values of its own. */
@@ -48,8 +61,8 @@ void matrix_multiply_transposed(const Blas *blas, const Matrix *A, double alpha,
 /* The norms of the columns, and product = A'x, in one pass over A. */
 void matrix_survey(const Matrix *A, const double *x, double *norms, double *product);
 
-/* The upper triangle of A'A, by columns. */
-void matrix_gram(const Blas *blas, const Matrix *A, double *gram);
+/* Adds the part of A'A that comes from `count` rows to an upper triangle, stored by columns. */
+void matrix_add_gram(const Blas *blas, const Matrix *A, int first, int count, double *gram);
 
 /* Copies `count` rows into a dense block, by columns, that has no others. */
 void matrix_copy_rows(const Matrix *A, int first, int count, double *block);

@@ -3,9 +3,14 @@
 #include "base/vector.h"
 #include "matrix/structure.h"
 
-void normal_create(NormalMatrix *normal, Arena *arena, const Matrix *A, const Matrix *structure) {
+void normal_create(NormalMatrix *normal, Arena *arena, const Matrix *A, const Matrix *S,
+                   int semi_bandwidth, int longest) {
+  const Matrix structure = semi_bandwidth < A->columns || A->form == DENSE
+                               ? structure_of_band(arena, A->columns, semi_bandwidth)
+                               : structure_of_normal_matrix(arena, A, S, longest);
   if (arena->failed) return;
-  normal->sum = matrix_like(arena, structure);
+  normal->sum = matrix_like(arena, &structure);
+  normal->longest = longest;
   if (A->form == SPARSE) normal->by_columns = structure_transposed(arena, A, &normal->source);
   normal->accumulator = ALLOCATE(arena, double, A->columns);
 }
@@ -15,6 +20,7 @@ static void accumulate_sparse(NormalMatrix *normal, const Matrix *A, int i, int 
   const Matrix *T = &normal->by_columns;
   for (Offset k = T->start[i]; k < T->start[i + 1]; k++) {
     const Offset begin = A->start[T->column[k]], own = normal->source[k];
+    if (A->start[T->column[k] + 1] - begin > normal->longest) continue;
     const double value = A->values[own];
     for (Offset l = own; l >= begin && A->column[l] >= first; l--)
       normal->accumulator[A->column[l]] += value * A->values[l];
@@ -25,7 +31,7 @@ void normal_assemble(NormalMatrix *normal, const Matrix *A, const Matrix *S) {
   Matrix *sum = &normal->sum;
   double *row = normal->accumulator;
   const Offset m = A->rows;
-  for (int i = 0; i < sum->rows; i++) {
+  for (int i = 0; i < A->columns; i++) {
     const int first = sum->column[sum->start[i]];
     if (A->form == SPARSE) accumulate_sparse(normal, A, i, first);
     for (Offset k = S ? S->start[i] : 0; S && k < S->start[i + 1]; k++)
@@ -36,6 +42,12 @@ void normal_assemble(NormalMatrix *normal, const Matrix *A, const Matrix *S) {
       sum->values[k] = row[j];
       row[j] = 0;
     }
+  }
+  for (int r = 0, i = A->columns; i < sum->rows; r++) {
+    const Offset length = A->start[r + 1] - A->start[r];
+    if (length <= normal->longest) continue;
+    vector_copy(length, A->values + A->start[r], sum->values + sum->start[i]);
+    sum->values[sum->start[i++] + length] = -1;
   }
   sum->version++;
 }

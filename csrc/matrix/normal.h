@@ -1,4 +1,4 @@
-/* The entries of A'A + S that lie in a given symmetric structure. */
+/* The symmetric matrix A'A + S, or a band of it. */
 #ifndef NLS_MATRIX_NORMAL_H
 #define NLS_MATRIX_NORMAL_H
 
@@ -6,14 +6,16 @@
 
 typedef struct NormalMatrix {
   Matrix sum;
+  int longest;
   Matrix by_columns;   /* the structure of a sparse A, transposed, */
   Offset *source;      /* and where A holds each of its entries */
   double *accumulator; /* a dense row, zero between uses */
 } NormalMatrix;
 
-/* A gives a shape. Each row of `structure` must hold its diagonal, and every entry of A'A + S that
- * lies between that and its first: a band, or the whole pattern. */
-void normal_create(NormalMatrix *normal, Arena *arena, const Matrix *A, const Matrix *structure);
+/* A and S give shapes, and S may be NULL. A semi-bandwidth below n keeps that band alone. Rows of a
+ * sparse A with more than `longest` entries stay out of A'A, and border it with -1 on the diagonal. */
+void normal_create(NormalMatrix *normal, Arena *arena, const Matrix *A, const Matrix *S,
+                   int semi_bandwidth, int longest);
 
 /* Sets the values of normal->sum. S may be NULL. */
 void normal_assemble(NormalMatrix *normal, const Matrix *A, const Matrix *S);

@@ -110,44 +110,103 @@ Matrix structure_transposed(Arena *arena, const Matrix *A, Offset **source) {
   return sparse_shape(A->columns, A->rows, start, row);
 }
 
-/* Visits, once each, the i >= j that are coupled to j, and gives each the column j at next[i]++.
- * Without a `column` it only counts. `upper` is the transpose of S. */
-static void spread_column(int j, const Matrix *A, const Matrix *by_columns, const Matrix *upper,
-                          int *seen, Offset *next, int *column) {
-#define VISIT(i)                                                                                   \
-  if (seen[i] != j + 1) {                                                                          \
-    seen[i] = j + 1;                                                                               \
-    if (column) column[next[i]] = j;                                                               \
-    next[i]++;                                                                                     \
+Matrix structure_of_groups(Arena *arena, int groups, int items, const int *label) {
+  Offset *start = ALLOCATE(arena, Offset, groups + (Offset)1);
+  int *member = ALLOCATE(arena, int, items);
+  if (!arena->failed) {
+    prepare_buckets(items, label, groups, start);
+    for (int k = 0; k < items; k++) member[start[label[k] + 1]++] = k;
   }
-  VISIT(j)
-  for (Offset k = A ? by_columns->start[j] : 0; A && k < by_columns->start[j + 1]; k++) {
-    const int r = by_columns->column[k];
-    for (Offset l = A->start[r + 1] - 1; A->column[l] > j; l--) VISIT(A->column[l])
-  }
-  for (Offset k = upper ? upper->start[j] : 0; upper && k < upper->start[j + 1]; k++)
-    VISIT(upper->column[k])
-#undef VISIT
+  return sparse_shape(groups, items, start, member);
 }
 
-Matrix structure_of_normal_matrix(Arena *arena, int n, const Matrix *A, const Matrix *S) {
-  Arena scratch = {0};
-  const Matrix by_columns = A ? structure_transposed(&scratch, A, NULL) : (Matrix){0};
-  const Matrix transposed = S ? structure_transposed(&scratch, S, NULL) : (Matrix){0};
-  const Matrix *upper = S ? &transposed : NULL;
-  int *seen = ALLOCATE(&scratch, int, n), *column = NULL;
-  Offset *next = ALLOCATE(&scratch, Offset, n), *start = ALLOCATE(arena, Offset, n + (Offset)1);
-  if (!scratch.failed && !arena->failed) {
-    for (int j = 0; j < n; j++) spread_column(j, A, &by_columns, upper, seen, next, NULL);
-    for (int i = 0; i < n; i++) {
-      start[i + 1] = start[i] + next[i];
-      next[i] = start[i];
-      seen[i] = 0;
+Matrix structure_of_graph(Arena *arena, const Matrix *S) {
+  const int n = S->rows;
+  Offset *start = ALLOCATE(arena, Offset, n + (Offset)2);
+  int *column = ALLOCATE(arena, int, 2 * (matrix_entries(S) - n));
+  if (!arena->failed) {
+    for (int i = 0; i < n; i++)
+      for (Offset k = S->start[i]; k < S->start[i + 1] - 1; k++) {
+        start[i + 2]++;
+        start[S->column[k] + 2]++;
+      }
+    for (int i = 0; i < n; i++) start[i + 2] += start[i + 1];
+    for (int i = 0; i < n; i++)
+      for (Offset k = S->start[i]; k < S->start[i + 1] - 1; k++) {
+        column[start[i + 1]++] = S->column[k];
+        column[start[S->column[k] + 1]++] = i;
+      }
+  }
+  return sparse_shape(n, n, start, column);
+}
+
+/* The lower triangle is made a column at a time, so that its rows come out sorted. */
+typedef struct Spread {
+  const Matrix *A;
+  Matrix by_columns, upper; /* the transposes of A and S */
+  int longest;
+  int *seen;    /* one more than the last column that each row was given */
+  Offset *next; /* where each row's next entry goes */
+  int *column;  /* NULL while the entries are only counted */
+} Spread;
+
+static inline void give(Spread *spread, int i, int j) {
+  if (spread->seen[i] == j + 1) return;
+  spread->seen[i] = j + 1;
+  if (spread->column) spread->column[spread->next[i]] = j;
+  spread->next[i]++;
+}
+
+static void spread_columns(Spread *spread) {
+  const Matrix *A = spread->A, *by_columns = &spread->by_columns, *upper = &spread->upper;
+  for (int j = 0; j < A->columns; j++) {
+    give(spread, j, j);
+    for (Offset k = by_columns->start[j]; k < by_columns->start[j + 1]; k++) {
+      const int r = by_columns->column[k];
+      if (A->start[r + 1] - A->start[r] > spread->longest) continue;
+      for (Offset l = A->start[r + 1] - 1; A->column[l] > j; l--) give(spread, A->column[l], j);
     }
-    column = ALLOCATE(arena, int, start[n]);
-    for (int j = 0; j < n && column; j++)
-      spread_column(j, A, &by_columns, upper, seen, next, column);
+    if (!upper->start) continue;
+    for (Offset k = upper->start[j]; k < upper->start[j + 1]; k++) give(spread, upper->column[k], j);
+  }
+}
+
+/* Sets the pointers of the long rows, from row n on, and their columns too unless those are NULL. */
+static int append_long_rows(const Matrix *A, int longest, Offset *start, int *column) {
+  int i = A->columns;
+  for (int r = 0; r < A->rows; r++) {
+    const Offset length = A->start[r + 1] - A->start[r];
+    if (length <= longest) continue;
+    if (start) start[i + 1] = start[i] + length + 1;
+    if (start && column) {
+      memcpy(column + start[i], A->column + A->start[r], (size_t)length * sizeof *column);
+      column[start[i] + length] = i;
+    }
+    i++;
+  }
+  return i;
+}
+
+Matrix structure_of_normal_matrix(Arena *arena, const Matrix *A, const Matrix *S, int longest) {
+  const int n = A->columns, order = append_long_rows(A, longest, NULL, NULL);
+  Arena scratch = {0};
+  Spread spread = {A, structure_transposed(&scratch, A, NULL), .longest = longest};
+  if (S) spread.upper = structure_transposed(&scratch, S, NULL);
+  spread.seen = ALLOCATE(&scratch, int, n);
+  spread.next = ALLOCATE(&scratch, Offset, n);
+  Offset *start = ALLOCATE(arena, Offset, order + (Offset)1);
+  if (!scratch.failed && !arena->failed) {
+    spread_columns(&spread);
+    for (int i = 0; i < n; i++) {
+      start[i + 1] = start[i] + spread.next[i];
+      spread.next[i] = start[i];
+      spread.seen[i] = 0;
+    }
+    append_long_rows(A, longest, start, NULL);
+    spread.column = ALLOCATE(arena, int, start[order]);
+    if (spread.column) spread_columns(&spread);
+    append_long_rows(A, longest, start, spread.column);
   }
   release_scratch(&scratch, arena);
-  return sparse_shape(n, n, start, column);
+  return sparse_shape(order, order, start, spread.column);
 }

@@ -20,7 +20,14 @@ Matrix structure_of_sum_over_identity(Arena *arena, const Matrix *A, const Matri
  * the position in A of each of its entries. */
 Matrix structure_transposed(Arena *arena, const Matrix *A, Offset **source);
 
-/* The lower triangle of A'A + S + I, for a sparse A. Either of A and S may be NULL. */
-Matrix structure_of_normal_matrix(Arena *arena, int n, const Matrix *A, const Matrix *S);
+/* Row k lists the items whose label is k, in ascending order. */
+Matrix structure_of_groups(Arena *arena, int groups, int items, const int *label);
+
+/* Both triangles of a symmetric structure, without the diagonal, which it must have. */
+Matrix structure_of_graph(Arena *arena, const Matrix *S);
+
+/* The lower triangle of A'A + S + I, for a sparse A; S may be NULL. Rows of A with more than `longest`
+ * entries are left out of A'A, and follow it as further rows, each with a diagonal entry. */
+Matrix structure_of_normal_matrix(Arena *arena, const Matrix *A, const Matrix *S, int longest);
 
 #endif

@@ -18,11 +18,8 @@ static void create_factorization(Norm *norm, Arena *arena, const Matrix *J, cons
   const Approximation how = {.reorder = norm->kind != NLS_NORM_BAND && !incomplete,
                              .semi_bandwidth = banded ? control->semi_bandwidth : n,
                              .extra_entries = incomplete ? control->icfs_vectors : -1};
-  const Matrix structure = norm->kind == NLS_NORM_BAND || J->form == DENSE
-                               ? structure_of_band(arena, n, how.semi_bandwidth)
-                               : structure_of_normal_matrix(arena, n, J, S);
-  normal_create(&norm->hessian, arena, J, &structure);
-  norm->factorization = approximate_cholesky_create(arena, &structure, how);
+  normal_create(&norm->hessian, arena, J, S, norm->kind == NLS_NORM_BAND ? how.semi_bandwidth : n, n);
+  norm->factorization = approximate_cholesky_create(arena, &norm->hessian.sum, how);
 }
 
 void norm_create(Norm *norm, Context *context, Arena *arena, const Matrix *J, const Matrix *S) {

@@ -2,7 +2,7 @@
 #ifndef NLS_STEPS_NORM_H
 #define NLS_STEPS_NORM_H
 
-#include "linalg/approximate_cholesky.h"
+#include "linalg/sparse/approximate_cholesky.h"
 #include "linalg/metric.h"
 #include "matrix/normal.h"
 #include "steps/point.h"

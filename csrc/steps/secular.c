@@ -202,6 +202,7 @@ static Factorization solve_at(Search *search, double shift) {
 
   step->shift = shift;
   step->decrement = linear_solver_minimize(solver, problem->quadratic, step->s);
+  if (context->inform.status < 0) return ABANDONED;
   step->length = metric_length(problem->metric, step->s);
   step->curvature = step->decrement - shift * square(step->length);
   if (context->verbosity >= 2 && !secular->internal)

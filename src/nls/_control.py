@@ -121,6 +121,7 @@ class IterationControl(_Group):
     globalization: Globalization | str
     linear_solver: LinearSolver | str
     subproblem_direct: bool
+    factorization_memory_limit: float
     norm: Norm | str | int
     power: float
     switch_to_newton: float

@@ -1,6 +1,6 @@
 /* An ordering that draws a symmetric matrix's entries toward its diagonal. */
-#ifndef NLS_LINALG_BANDWIDTH_H
-#define NLS_LINALG_BANDWIDTH_H
+#ifndef NLS_LINALG_SPARSE_BANDWIDTH_H
+#define NLS_LINALG_SPARSE_BANDWIDTH_H
 
 #include "matrix/matrix.h"
 

@@ -1,6 +1,6 @@
 /* A positive definite Z'Z near a symmetric matrix B, to serve as a metric. */
-#ifndef NLS_LINALG_APPROXIMATE_CHOLESKY_H
-#define NLS_LINALG_APPROXIMATE_CHOLESKY_H
+#ifndef NLS_LINALG_SPARSE_APPROXIMATE_CHOLESKY_H
+#define NLS_LINALG_SPARSE_APPROXIMATE_CHOLESKY_H
 
 #include "matrix/matrix.h"
 

@@ -1,10 +1,10 @@
 /* Row k of Z is row k of B less the multiples of the earlier rows of Z that have an entry in column
  * k. Each earlier row waits in a list for the column of its next entry. The diagonal is kept up to
  * date ahead of time, so that a pivot can be raised before it spoils a later one. */
-#include "linalg/approximate_cholesky.h"
+#include "linalg/sparse/approximate_cholesky.h"
 
 #include "base/vector.h"
-#include "linalg/bandwidth.h"
+#include "linalg/sparse/bandwidth.h"
 #include "matrix/structure.h"
 
 #include <stdlib.h>

@@ -1,6 +1,6 @@
 /* Each connected part of the graph is numbered breadth first, neighbours of low degree first, from
  * a vertex at its edge: the last that a search from anywhere reaches. Then all is reversed. */
-#include "linalg/bandwidth.h"
+#include "linalg/sparse/bandwidth.h"
 
 #include "matrix/structure.h"
 
@@ -11,7 +11,7 @@ typedef struct Vertex {
 } Vertex;
 
 typedef struct Graph {
-  const Matrix *halves[2];
+  Matrix edges;
   int *visited_in; /* the number of the last search that reached each vertex */
   int searches;
 } Graph;
@@ -22,9 +22,8 @@ static int by_degree(const void *first, const void *second) {
 }
 
 static Vertex visit(Graph *graph, int i) {
-  const Offset *lower = graph->halves[0]->start, *upper = graph->halves[1]->start;
   graph->visited_in[i] = graph->searches;
-  return (Vertex){(int)(lower[i + 1] - lower[i] + upper[i + 1] - upper[i] - 2), i};
+  return (Vertex){(int)(graph->edges.start[i + 1] - graph->edges.start[i]), i};
 }
 
 /* Lists the part that holds `root`, and returns its size. */
@@ -34,12 +33,9 @@ static int search(Graph *graph, int root, Vertex *queue) {
   int size = 1;
   for (int head = 0; head < size; head++) {
     const int i = queue[head].index, before = size;
-    for (int half = 0; half < 2; half++) {
-      const Matrix *S = graph->halves[half];
-      for (Offset k = S->start[i]; k < S->start[i + 1]; k++)
-        if (graph->visited_in[S->column[k]] != graph->searches)
-          queue[size++] = visit(graph, S->column[k]);
-    }
+    for (Offset k = graph->edges.start[i]; k < graph->edges.start[i + 1]; k++)
+      if (graph->visited_in[graph->edges.column[k]] != graph->searches)
+        queue[size++] = visit(graph, graph->edges.column[k]);
     qsort(queue + before, (size_t)(size - before), sizeof *queue, by_degree);
   }
   return size;
@@ -48,8 +44,7 @@ static int search(Graph *graph, int root, Vertex *queue) {
 bool order_for_bandwidth(const Matrix *S, int *order) {
   const int n = S->rows;
   Arena scratch = {0};
-  const Matrix upper = structure_transposed(&scratch, S, NULL);
-  Graph graph = {{S, &upper}, ALLOCATE(&scratch, int, n), 0};
+  Graph graph = {structure_of_graph(&scratch, S), ALLOCATE(&scratch, int, n), 0};
   Vertex *queue = ALLOCATE(&scratch, Vertex, n);
   const bool allocated = !scratch.failed;
   for (int i = 0, remaining = n; allocated && i < n; i++) {

@@ -1,0 +1,28 @@
+/* The system in the shared unknowns that block elimination leaves: dense if it is small or nearly
+ * full, else sparse. It is built up from outer products. */
+#ifndef NLS_LINALG_SPARSE_REDUCED_H
+#define NLS_LINALG_SPARSE_REDUCED_H
+
+#include "linalg/sparse/factor.h"
+#include "linalg/sparse/outer_product.h"
+
+typedef struct Reduced {
+  Context *context;
+  OuterProductKernel *kernel;
+  Matrix matrix;
+  SparseFactor *factor; /* NULL if the matrix is dense */
+  double *patch;        /* a product on its way into a sparse matrix */
+  int *counting;        /* 0, 1, 2, ... */
+  Footprint footprint;
+} Reduced;
+
+/* Each row of `cliques` lists unknowns that a product may couple. Returns false if the arena fails or
+ * the factor would be too large. */
+bool reduced_create(Reduced *self, Context *context, Arena *arena, const Matrix *cliques);
+
+void reduced_add(Reduced *self, const OuterProduct *product);
+void reduced_add_to_diagonal(Reduced *self, int j, double value);
+Factorization reduced_factorize(Reduced *self);
+void reduced_solve(const Reduced *self, double *b);
+
+#endif

@@ -1,0 +1,160 @@
+/* The sparse route: block elimination or a general factorization, and refinement where it is needed.
+ *
+ * A factor of A'A can be wrong by its rounding error times its condition. If that is large, a small
+ * ridge keeps the factor definite, and it serves only to precondition conjugate gradients on the
+ * augmented system's residuals, A s + r and A'(A s + r), which do not square the condition. */
+#include "base/vector.h"
+#include "linalg/sparse/elimination.h"
+
+#include <float.h>
+
+static const double CONDITION_LIMIT = 1e11, LEAST_RIDGE = 1e-14, BORDER_RIDGE = 1e-12;
+
+typedef struct SparseSolver {
+  LinearSolver base;
+  Context *context;
+  enum nls_linear_solver method;
+  Eliminator *eliminator;
+  const Quadratic *quadratic;
+  bool refining;
+  double ridge;    /* in the factor, as a share of the diagonal of A'A */
+  double *shifts;  /* shift M */
+  double *residual, *direction, *work; /* of n */
+  double *rows, *image;                        /* of m */
+} SparseSolver;
+
+static Factorization try_factor(SparseSolver *self, double ridge) {
+  const Quadratic *q = self->quadratic;
+  self->ridge = ridge;
+  for (int j = 0; j < q->n; j++) {
+    self->work[j] = self->shifts[j] + ridge * square(q->column_norms[j]);
+    if (self->work[j] == 0 && square(q->column_norms[j]) == 0 && quadratic_is_convex(q)) self->work[j] = 1;
+  }
+  return self->eliminator->factorize(self->eliminator, q->root, q->extra, self->work);
+}
+
+/* One step of inverse iteration on the matrix scaled to a unit diagonal, unless the shift alone
+ * bounds its least eigenvalue. */
+static bool well_conditioned(SparseSolver *self) {
+  const Quadratic *q = self->quadratic;
+  bool bounded = true;
+  for (int j = 0; j < q->n && bounded; j++) bounded = CONDITION_LIMIT * self->shifts[j] >= square(q->column_norms[j]);
+  if (bounded) return true;
+  uint64_t seed = 1;
+  vector_random(q->n, &seed, self->residual);
+  vector_weigh(q->n, q->column_norms, self->residual, self->residual);
+  vector_copy(q->n, self->residual, self->work);
+  self->eliminator->solve(self->eliminator, self->work);
+  return square(vector_weighted_norm(q->n, q->column_norms, self->work)) <=
+         CONDITION_LIMIT * vector_dot(q->n, self->residual, self->work);
+}
+
+static Factorization factorize(LinearSolver *base, const Quadratic *quadratic, const Metric *metric,
+                               double shift) {
+  SparseSolver *self = (SparseSolver *)base;
+  const bool bordered = self->eliminator->bordered, convex = quadratic_is_convex(quadratic);
+  self->quadratic = quadratic;
+  for (int j = 0; j < quadratic->n; j++) self->shifts[j] = shift * square(metric->scale[j]);
+
+  Factorization outcome = try_factor(self, bordered ? BORDER_RIDGE : LEAST_RIDGE);
+  while (outcome == INDEFINITE && convex && self->ridge < 1e-4) outcome = try_factor(self, 100 * self->ridge);
+  self->refining = self->method == NLS_LINEAR_SOLVER_AUGMENTED ||
+                   (self->method == NLS_LINEAR_SOLVER_AUTO && outcome == FACTORIZED &&
+                    (bordered || !well_conditioned(self)));
+  base->route = self->refining ? "augmented" : self->eliminator->route;
+  return outcome;
+}
+
+/* residual = -A'rows - (S + shift M) s, where rows = A s + r */
+static void form_residual(SparseSolver *self, const double *s) {
+  const Quadratic *q = self->quadratic;
+  for (int j = 0; j < q->n; j++) self->residual[j] = self->shifts[j] * s[j];
+  if (q->extra) symmetric_multiply(q->extra, s, self->residual);
+  matrix_multiply_transposed(&self->context->host->blas, q->root, 1, self->rows, self->residual);
+  vector_scale(q->n, -1, self->residual, self->residual);
+}
+
+/* Sets image = A direction, and returns the curvature along the direction. */
+static double curvature(SparseSolver *self) {
+  const Quadratic *q = self->quadratic;
+  vector_zero(q->root->rows, self->image);
+  matrix_multiply(&self->context->host->blas, q->root, 1, self->direction, self->image);
+  vector_weigh(q->n, self->shifts, self->direction, self->work);
+  if (q->extra) symmetric_multiply(q->extra, self->direction, self->work);
+  return vector_dot(q->root->rows, self->image, self->image) + vector_dot(q->n, self->direction, self->work);
+}
+
+/* Finds the step, and returns its energy s'(B + shift M)s. */
+static double refine(SparseSolver *self, double *s) {
+  const Quadratic *q = self->quadratic;
+  const int n = q->n, m = q->root->rows, most_steps = 50;
+  /* The rounding error of A'r, as the factor magnifies it along a null vector of A. */
+  const double noise = 10 * square(DBL_EPSILON) * vector_dot(m, q->residual, q->residual) / self->ridge;
+  const double tolerance = 1e-14;
+  double energy = 0, last_missing = INFINITY;
+  vector_copy(m, q->residual, self->rows);
+  vector_scale(n, -1, q->gradient, self->residual);
+  vector_zero(n, s);
+  vector_zero(n, self->direction);
+  for (int k = 0; k < most_steps; k++) {
+    if (k > 0 && out_of_time(self->context)) break;
+    if (k > 0) form_residual(self, s);
+    vector_copy(n, self->residual, self->work);
+    self->eliminator->solve(self->eliminator, self->work);
+    const double missing = vector_dot(n, self->residual, self->work);
+    if (!(missing > larger(tolerance * energy, noise))) {
+      vector_add(n, 1, self->work, s);
+      return energy + larger(missing, 0);
+    }
+    for (int j = 0; j < n; j++) self->direction[j] = self->work[j] + missing / last_missing * self->direction[j];
+    const double length = missing / curvature(self);
+    if (!(length > 0 && isfinite(length))) break;
+    vector_add(n, length, self->direction, s);
+    vector_add(m, length, self->image, self->rows);
+    energy += length * missing;
+    last_missing = missing;
+  }
+  return energy;
+}
+
+static void solve(LinearSolver *base, double *b) {
+  SparseSolver *self = (SparseSolver *)base;
+  self->eliminator->solve(self->eliminator, b);
+}
+
+static double minimize(LinearSolver *base, double *s) {
+  SparseSolver *self = (SparseSolver *)base;
+  return self->refining ? refine(self, s) : linear_solver_minimize_plainly(base, self->quadratic, s);
+}
+
+/* An eliminator that is turned down is freed with its own arena. */
+static Eliminator *choose_eliminator(Context *context, Arena *arena, const Matrix *A, const Matrix *S,
+                                     enum nls_linear_solver method) {
+  Eliminator *eliminator = NULL;
+  for (int general = method != NLS_LINEAR_SOLVER_AUTO || S; general <= 1 && !eliminator && !arena->failed; general++) {
+    Arena attempt = {0};
+    eliminator = general ? general_eliminator_create(context, &attempt, A, S, method != NLS_LINEAR_SOLVER_CHOLESKY)
+                         : schur_eliminator_create(context, &attempt, A);
+    arena->failed = attempt.failed;
+    if (eliminator) arena_adopt(arena, &attempt);
+    arena_release(&attempt);
+  }
+  return eliminator;
+}
+
+LinearSolver *sparse_solver_create(Context *context, Arena *arena, const Matrix *A, const Matrix *S,
+                                   enum nls_linear_solver method) {
+  static const LinearSolverTable table = {factorize, solve, minimize};
+  const int n = A->columns;
+  SparseSolver *self = ALLOCATE(arena, SparseSolver, 1);
+  Eliminator *eliminator = choose_eliminator(context, arena, A, S, method);
+  if (!eliminator) return NULL;
+  *self = (SparseSolver){{&table, "", .dear = n > DEAR_ORDER, .footprint = eliminator->footprint}, context, method, eliminator};
+  self->shifts = ALLOCATE(arena, double, n);
+  self->residual = ALLOCATE(arena, double, n);
+  self->direction = ALLOCATE(arena, double, n);
+  self->work = ALLOCATE(arena, double, n);
+  self->rows = ALLOCATE(arena, double, A->rows);
+  self->image = ALLOCATE(arena, double, A->rows);
+  return &self->base;
+}
