@@ -62,9 +62,7 @@ def compare(results: dict[str, Figures]) -> None:
 
 def run_spectrum() -> None:
     contestants = {"nls": solvers.ours, "MINPACK (leastsq)": solvers.minpack}
-    compare(
-        {name: fastest(measure, large.spectrum, solve) for name, solve in contestants.items()}
-    )
+    compare({name: fastest(measure, large.spectrum, solve) for name, solve in contestants.items()})
     print("\nOne copy of J is 96 MB.")
 
 

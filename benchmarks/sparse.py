@@ -17,7 +17,12 @@ def _beside_galahad(make: partial[large.Problem]) -> None:
     if not solvers.HAS_GALAHAD:
         raise FileNotFoundError("install the bench extra, for GALAHAD")
     direct = partial(solvers.galahad, subproblem_direct=True)
-    compare({"nls": fastest(measure, make, solvers.ours), "GALAHAD NLS, direct": fastest(measure, make, direct)})
+    compare(
+        {
+            "nls": fastest(measure, make, solvers.ours),
+            "GALAHAD NLS, direct": fastest(measure, make, direct),
+        }
+    )
 
 
 def run_grid() -> None:
@@ -33,7 +38,10 @@ def _chain_with_dense_row() -> large.Problem:
 
 
 def run_dense_row() -> None:
-    problems = {"chain, and a dense row": _chain_with_dense_row, "chain": partial(large.chain, 100_000)}
+    problems = {
+        "chain, and a dense row": _chain_with_dense_row,
+        "chain": partial(large.chain, 100_000),
+    }
     compare({name: fastest(measure, make, solvers.ours) for name, make in problems.items()})
 
 
@@ -42,7 +50,10 @@ def run_scaling() -> None:
     rows = [(n, each.seconds / (each.calls / 2 - 1), each.megabytes) for n, each in results.items()]
     print_table(
         ["Unknowns", "Solver s an iteration", "Ratio", "MB added", "Ratio"],
-        [[n, seconds, seconds / rows[0][1], round(memory), memory / rows[0][2]] for n, seconds, memory in rows],
+        [
+            [n, seconds, seconds / rows[0][1], round(memory), memory / rows[0][2]]
+            for n, seconds, memory in rows
+        ],
     )
 
 
@@ -62,7 +73,9 @@ def run_bundle() -> None:
             raise FileNotFoundError("Ceres is needed (Debian: libceres-dev)")
         for scene in ("ladybug", "trafalgar"):
             results = {
-                f"nls, {scene}, {first} first": fastest(measure, partial(large.bundle, scene, first == "points"), ours)
+                f"nls, {scene}, {first} first": fastest(
+                    measure, partial(large.bundle, scene, first == "points"), ours
+                )
                 for first in ("cameras", "points")
             }
             compare(results | {"Ceres DENSE_SCHUR": min(_ceres(program, scene) for _ in range(3))})

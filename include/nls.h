@@ -120,7 +120,7 @@ enum nls_weight_update {
   int jacobian_available, hessian_available;                                                       \
   int model, globalization, linear_solver, norm, non_monotone, weight_update_strategy;             \
   bool subproblem_direct, renormalize_weight, magic_step;                                          \
-  double switch_to_newton, power, factorization_memory_limit;                                                                  \
+  double switch_to_newton, power, factorization_memory_limit;                                      \
   double stop_orthogonal, stop_x_relative, stop_f_relative;                                        \
   double stop_c_absolute, stop_c_relative, stop_g_absolute, stop_g_relative, stop_s;               \
   double initial_weight, minimum_weight, initial_inner_weight;                                     \
@@ -195,7 +195,8 @@ struct nls_inform_type {
 /* end types */
 
 /* The caller's functions return 0, or nonzero where they cannot be evaluated. `got_j` and `got_h`
- * are true if that derivative has already been asked for at this x. */
+ * are true if that derivative has already been asked for at this x; H and P count as one, whatever
+ * y is. */
 
 /* c = c(x) */
 typedef int nls_eval_c(int n, int m, const double x[], double c[], const void *userdata);

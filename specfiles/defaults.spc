@@ -9,10 +9,14 @@ BEGIN NLS SPECIFICATIONS
   model-used                                      dynamic
   ! How steps are kept short enough for the model to hold. One of regularization (0).
   globalization-used                              regularization
-  ! How the equations for a step are solved. One of auto (0), cholesky (1), qr (2), lanczos (5).
+  ! How the equations for a step are solved. One of auto (0), cholesky (1), qr (2), augmented
+  ! (4), lanczos (5).
   linear-solver-used                              auto
   ! Steps may come from factorizations. If not, they come from the Lanczos method.
   sub-problem-direct                              yes
+  ! Bytes. If the factors would need more, auto takes Lanczos. Negative means half the
+  ! machine's.
+  factorization-memory-limit                      -1.0
   ! How the length of a step is measured. One of user (-3), euclidean (-1), automatic (0),
   ! jacobian_diagonal (1), hessian_diagonal (2), band (3), reordered_band (4), modified_cholesky
   ! (5), incomplete_cholesky (7), mi28 (8).
@@ -118,6 +122,7 @@ BEGIN NLS-INNER SPECIFICATIONS
   globalization-used                              regularization
   linear-solver-used                              auto
   sub-problem-direct                              yes
+  factorization-memory-limit                      -1.0
   norm-used                                       automatic
   regularization-power                            -1.0
   switch-to-newton-tolerance                      0.1

@@ -50,7 +50,8 @@ bool interrupted(Context *context) {
   const double now = clock_elapsed(), interval = 0.1;
   if (!context->host->interrupted || now < context->last_poll + interval) return false;
   context->last_poll = now;
-  return context->host->interrupted() && halt(context, NLS_STOPPED, "The solve was interrupted.") == HALTED;
+  return context->host->interrupted() &&
+         halt(context, NLS_STOPPED, "The solve was interrupted.") == HALTED;
 }
 
 double reals_allowed(const Context *context) {

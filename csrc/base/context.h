@@ -44,10 +44,12 @@ const char *function_name(enum nls_status kind);
 /* Halts, and returns true, if a time limit has passed or the user has interrupted. */
 bool out_of_time(Context *context);
 
-/* The same for Ctrl-C alone: before the first evaluation a time limit would leave nothing to show. */
+/* The same for Ctrl-C alone: before the first evaluation a time limit would leave nothing to show.
+ */
 bool interrupted(Context *context);
 
-/* Adds `work`, in multiplications, to a tally, and looks at the clock whenever that has grown large. */
+/* Adds `work`, in multiplications, to a tally, and looks at the clock whenever that has grown
+ * large. */
 static inline bool out_of_time_after(Context *context, double *tally, double work) {
   *tally += work + 100;
   if (*tally < 2e7) return false;

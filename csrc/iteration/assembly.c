@@ -22,8 +22,10 @@ static LinearSolver *create_linear_solver(Context *context, Arena *arena, const 
   if (method->route == ROUTE_DENSE)
     solver = dense_solver_create(context, arena, problem->n, problem->m, method->linear_solver);
   if (method->route == ROUTE_SPARSE)
-    solver = sparse_solver_create(context, arena, &problem->J, method->uses_hessian ? &problem->H : NULL, method->linear_solver);
-  if (!solver && !arena->failed && method->route != ROUTE_LANCZOS && method->linear_solver != NLS_LINEAR_SOLVER_AUTO) {
+    solver = sparse_solver_create(context, arena, &problem->J,
+                                  method->uses_hessian ? &problem->H : NULL, method->linear_solver);
+  if (!solver && !arena->failed && method->route != ROUTE_LANCZOS &&
+      method->linear_solver != NLS_LINEAR_SOLVER_AUTO) {
     halt_for_memory(context, "this linear_solver's factors (auto would use lanczos)");
     arena->failed = true;
   }

@@ -61,12 +61,19 @@ static void learn(Iteration *it, const Point *trial) {
   it->globalization->table->adapt(it->globalization, &it->step, &it->outcome);
 }
 
+/* A length that is only a guess is not worth dear factorizations: a trial will tell as much. */
+static void restart_step_rule(Iteration *it) {
+  const bool unlimited = !it->norm.x_has_size && minimizer_factorizes_dearly(it->stepper);
+  it->globalization->table->restart(it->globalization,
+                                    unlimited ? INFINITY : it->norm.first_length);
+}
+
 /* After a probe has found a way on, what was learnt before it would only hold the steps back. */
 static void start_afresh(Iteration *it) {
   it->stalled = false;
   judge_restart(&it->judge);
   norm_forget(&it->norm);
-  it->globalization->table->restart(it->globalization, it->norm.first_length);
+  restart_step_rule(it);
 }
 
 static Progress reject(Iteration *it, const Point *trial) {
@@ -134,7 +141,7 @@ static Progress update_norm(Iteration *it, Request *request) {
   if (!it->stopping.first)
     it->globalization->table->rescale(it->globalization, it->norm.stretch);
   else
-    it->globalization->table->restart(it->globalization, it->norm.first_length);
+    restart_step_rule(it);
   stopping_begin(&it->stopping, &it->norm.metric);
   return go_to(it, TEST_CONVERGENCE, it->current);
 }

@@ -47,9 +47,11 @@ static bool check_combination(Context *context, const Problem *problem) {
   else if (factorizes && control->norm == NLS_NORM_USER)
     reason = "This linear_solver needs the norm's matrix, and the user's norm (-3) gives only its "
              "inverse. Use auto or lanczos.";
-  else if (factorizes && control->linear_solver != NLS_LINEAR_SOLVER_CHOLESKY && kind->without_jacobian)
+  else if (factorizes && control->linear_solver != NLS_LINEAR_SOLVER_CHOLESKY &&
+           kind->without_jacobian)
     reason = "This linear_solver factorizes J, which this model's Hessian does not hold. Use auto.";
-  else if (control->linear_solver == NLS_LINEAR_SOLVER_AUGMENTED && !norm_is_diagonal(control->norm))
+  else if (control->linear_solver == NLS_LINEAR_SOLVER_AUGMENTED &&
+           !norm_is_diagonal(control->norm))
     reason = "linear_solver augmented needs a diagonal norm: -1, 0, 1 or 2.";
   else if (norm_needs_matrices(control->norm) && products)
     reason = "Norms 2 to 8 are made from matrices, and the solve has only products. Use norm 0, 1, "
@@ -76,8 +78,10 @@ static Route choose_route(const Control *control, const Problem *problem) {
   if (control->linear_solver == NLS_LINEAR_SOLVER_QR) return ROUTE_DENSE;
 
   const bool automatic = control->linear_solver == NLS_LINEAR_SOLVER_AUTO;
-  const bool mostly_zero = problem->J.form == SPARSE && (double)matrix_entries(&problem->J) < m * n / 4;
-  const bool sparse_serves = norm_is_diagonal(control->norm) && (automatic || !model_kind(control->model)->without_jacobian);
+  const bool mostly_zero =
+      problem->J.form == SPARSE && (double)matrix_entries(&problem->J) < m * n / 4;
+  const bool sparse_serves = norm_is_diagonal(control->norm) &&
+                             (automatic || !model_kind(control->model)->without_jacobian);
   if (mostly_zero && sparse_serves && n > 100) return ROUTE_SPARSE;
   const bool dense_wastes = n > 3000 && (mostly_zero || m < n / 4);
   return automatic && dense_wastes ? ROUTE_LANCZOS : ROUTE_DENSE;
@@ -97,6 +101,8 @@ bool method_choose(Method *method, Context *context, const Problem *problem) {
                      .history = control->non_monotone > 0 ? control->non_monotone + 1 : 1,
                      .krylov_limit = control->glrt_control.itmax,
                      .semi_bandwidth = control->psls_control.semi_bandwidth,
-                     .icfs_vectors = control->psls_control.icfs_vectors, .memory_limit_kilobytes = (int)clamp(floor(control->factorization_memory_limit / 1e3), -1, 2e9)};
+                     .icfs_vectors = control->psls_control.icfs_vectors,
+                     .memory_limit_kilobytes =
+                         (int)clamp(floor(control->factorization_memory_limit / 1e3), -1, 2e9)};
   return true;
 }

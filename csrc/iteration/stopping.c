@@ -86,6 +86,9 @@ static double along_stale_step(Stopping *stopping) {
   LinearSolver *solver = stopping->minimizer->direct;
   double *v = stopping->step.s;
   if (!stopping->image || !stopping->minimizer->has_solved) return 0;
+  /* After an unregularized step the next is likely to be one too, and the test will supply it. */
+  const Step *last = stopping->minimizer->step;
+  if (last->shift == 0 && !stopping->minimizer->problem.quadratic->extra) return 0;
   vector_copy(at->J.columns, at->g, v);
   solver->table->solve(solver, v);
   vector_zero(at->J.rows, stopping->image);

@@ -52,8 +52,7 @@ static bool is_assembled(const Problem *problem, const Method *outer) {
 static Problem inner_problem(const Problem *problem, const Method *outer) {
   Problem inner = {problem->n, problem->m + problem->n, .H = problem->H};
   inner.supplies = problem->supplies & (SUPPLIES_JACOBIAN | SUPPLIES_HESSIAN | SUPPLIES_PRODUCTS);
-  if (is_assembled(problem, outer))
-    inner.J = problem->P.form == DENSE ? problem->P : problem->J;
+  if (is_assembled(problem, outer)) inner.J = problem->P.form == DENSE ? problem->P : problem->J;
   return inner;
 }
 
@@ -85,7 +84,10 @@ TensorStep *tensor_step_create(Context *context, Arena *arena, const Problem *pr
   self->outer = context;
   self->outer_method = *outer;
   derive_controls(&self->control, context->control, outer);
-  self->context = (Context){.host = context->host, .control = &self->control, .lengthy_stages = context->lengthy_stages, .outer = context};
+  self->context = (Context){.host = context->host,
+                            .control = &self->control,
+                            .lengthy_stages = context->lengthy_stages,
+                            .outer = context};
   self->s = ALLOCATE(arena, double, problem->n);
   tensor_create(&self->model, &context->host->blas, arena, &problem->J, &problem->P,
                 is_assembled(problem, outer));

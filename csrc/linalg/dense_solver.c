@@ -39,16 +39,19 @@ static bool form_gram(DenseSolver *solver, const Matrix *A) {
   vector_zero((Offset)A->columns * A->columns, solver->gram);
   for (Offset first = 0; first < A->rows; first += block) {
     if (first > 0 && out_of_time(solver->context)) return false;
-    matrix_add_gram(&solver->context->host->blas, A, (int)first, smaller_int(block, (int)(A->rows - first)), solver->gram);
+    matrix_add_gram(&solver->context->host->blas, A, (int)first,
+                    smaller_int(block, (int)(A->rows - first)), solver->gram);
   }
   return true;
 }
 
 /* Factorizes with the diagonal raised by the share `ridge` of itself. */
-static Factorization try_cholesky(DenseSolver *solver, const Metric *metric, double shift, double ridge) {
+static Factorization try_cholesky(DenseSolver *solver, const Metric *metric, double shift,
+                                  double ridge) {
   const Quadratic *q = solver->quadratic;
   const Offset n = q->n;
-  if (q->root && stamp_renew(&solver->squared, q->root) && !form_gram(solver, q->root)) return ABANDONED;
+  if (q->root && stamp_renew(&solver->squared, q->root) && !form_gram(solver, q->root))
+    return ABANDONED;
   if (q->root)
     vector_copy(n * n, solver->gram, solver->factor);
   else
@@ -91,7 +94,8 @@ static Factorization factorize(LinearSolver *base, const Quadratic *quadratic, c
   if (solver->method == NLS_LINEAR_SOLVER_AUTO && stamp_renew(&reduced, A)) {
     const Factorization outcome = try_cholesky(solver, metric, shift, 0);
     if (outcome == FACTORIZED && conditioned_within(solver, CONDITION_LIMIT)) return FACTORIZED;
-    if (outcome == ABANDONED || (outcome == INDEFINITE && !quadratic_is_convex(quadratic))) return outcome;
+    if (outcome == ABANDONED || (outcome == INDEFINITE && !quadratic_is_convex(quadratic)))
+      return outcome;
   }
   solver->by_qr = true;
   base->route = "qr";
@@ -128,7 +132,8 @@ LinearSolver *dense_solver_create(Context *context, Arena *arena, int n, int row
   if (squares_held * (double)entries > reals_allowed(context)) return NULL;
   DenseSolver *solver = ALLOCATE(arena, DenseSolver, 1);
   if (!solver) return NULL;
-  solver->base = (LinearSolver){&table, "", n > DEAR_ORDER, {2 * (Offset)n, 2 * entries, (entries + n) / 2}};
+  solver->base =
+      (LinearSolver){&table, "", n > DEAR_ORDER, {2 * (Offset)n, 2 * entries, (entries + n) / 2}};
   solver->context = context;
   solver->method = method;
   solver->gram = ALLOCATE(arena, double, entries);

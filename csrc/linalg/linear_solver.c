@@ -3,7 +3,8 @@
 #include "base/vector.h"
 
 double linear_solver_minimize(LinearSolver *solver, const Quadratic *quadratic, double *s) {
-  return solver->table->minimize ? solver->table->minimize(solver, s) : linear_solver_minimize_plainly(solver, quadratic, s);
+  return solver->table->minimize ? solver->table->minimize(solver, s)
+                                 : linear_solver_minimize_plainly(solver, quadratic, s);
 }
 
 double linear_solver_minimize_plainly(LinearSolver *solver, const Quadratic *quadratic, double *s) {

@@ -10,10 +10,11 @@
 #include "linalg/quadratic.h"
 
 /* Above this order, a factorization is worth more than the last digits of a shift. */
-enum { DEAR_ORDER = 50 };
+enum { DEAR_ORDER = 200 };
 
 typedef struct Footprint {
   Offset integers, reals, factor_entries;
+  double work; /* the multiplications in a factorization, if known */
 } Footprint;
 
 typedef struct LinearSolver LinearSolver;
@@ -35,6 +36,7 @@ struct LinearSolver {
   const char *route; /* the name of the method that made the last factorization */
   bool dear;
   Footprint footprint;
+  bool reused; /* the last call of `factorize` made do with an earlier factor */
 };
 
 /* The constructors return NULL, or a solver that must not be used, if the arena fails. They also

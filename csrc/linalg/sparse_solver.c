@@ -1,8 +1,12 @@
-/* The sparse route: block elimination or a general factorization, and refinement where it is needed.
+/* The sparse route: block elimination or a general factorization, and refinement where it is
+ * needed.
  *
  * A factor of A'A can be wrong by its rounding error times its condition. If that is large, a small
  * ridge keeps the factor definite, and it serves only to precondition conjugate gradients on the
- * augmented system's residuals, A s + r and A'(A s + r), which do not square the condition. */
+ * augmented system's residuals, A s + r and A'(A s + r), which do not square the condition.
+ *
+ * Near a solution A hardly changes, and an old factor preconditions the same iteration so well that
+ * a few solves take the place of a dear factorization. */
 #include "base/vector.h"
 #include "linalg/sparse/elimination.h"
 
@@ -16,11 +20,15 @@ typedef struct SparseSolver {
   enum nls_linear_solver method;
   Eliminator *eliminator;
   const Quadratic *quadratic;
-  bool refining;
-  double ridge;    /* in the factor, as a share of the diagonal of A'A */
-  double *shifts;  /* shift M */
+  double factored_shift; /* negative if there is no factor that could be used again */
+  double condition;
+  bool needs_refinement;               /* the factor is not accurate by itself */
+  bool has_step;                       /* `step` is already the minimizer */
+  double *step, energy;                /* the last minimizer s, and -g's */
+  double ridge;                        /* in the factor, as a share of the diagonal of A'A */
+  double *shifts;                      /* shift M */
   double *residual, *direction, *work; /* of n */
-  double *rows, *image;                        /* of m */
+  double *rows, *image;                /* of m */
 } SparseSolver;
 
 static Factorization try_factor(SparseSolver *self, double ridge) {
@@ -28,41 +36,35 @@ static Factorization try_factor(SparseSolver *self, double ridge) {
   self->ridge = ridge;
   for (int j = 0; j < q->n; j++) {
     self->work[j] = self->shifts[j] + ridge * square(q->column_norms[j]);
-    if (self->work[j] == 0 && square(q->column_norms[j]) == 0 && quadratic_is_convex(q)) self->work[j] = 1;
+    if (self->work[j] == 0 && square(q->column_norms[j]) == 0 && quadratic_is_convex(q))
+      self->work[j] = 1;
   }
   return self->eliminator->factorize(self->eliminator, q->root, q->extra, self->work);
 }
 
+/* Whether the last step was so short that A can hardly have changed since. */
+static bool little_has_changed(const SparseSolver *self) {
+  const Quadratic *q = self->quadratic;
+  return self->context->inform.factorizations > 0 && self->factored_shift >= 0 &&
+         quadratic_is_convex(q) &&
+         self->energy <= 0.01 * vector_dot(q->root->rows, q->residual, q->residual);
+}
+
 /* One step of inverse iteration on the matrix scaled to a unit diagonal, unless the shift alone
- * bounds its least eigenvalue. */
-static bool well_conditioned(SparseSolver *self) {
+ * bounds its least eigenvalue well enough. */
+static double estimate_condition(SparseSolver *self) {
   const Quadratic *q = self->quadratic;
   bool bounded = true;
-  for (int j = 0; j < q->n && bounded; j++) bounded = CONDITION_LIMIT * self->shifts[j] >= square(q->column_norms[j]);
-  if (bounded) return true;
+  for (int j = 0; j < q->n && bounded; j++)
+    bounded = CONDITION_LIMIT * self->shifts[j] >= square(q->column_norms[j]);
+  if (bounded) return CONDITION_LIMIT;
   uint64_t seed = 1;
   vector_random(q->n, &seed, self->residual);
   vector_weigh(q->n, q->column_norms, self->residual, self->residual);
   vector_copy(q->n, self->residual, self->work);
   self->eliminator->solve(self->eliminator, self->work);
-  return square(vector_weighted_norm(q->n, q->column_norms, self->work)) <=
-         CONDITION_LIMIT * vector_dot(q->n, self->residual, self->work);
-}
-
-static Factorization factorize(LinearSolver *base, const Quadratic *quadratic, const Metric *metric,
-                               double shift) {
-  SparseSolver *self = (SparseSolver *)base;
-  const bool bordered = self->eliminator->bordered, convex = quadratic_is_convex(quadratic);
-  self->quadratic = quadratic;
-  for (int j = 0; j < quadratic->n; j++) self->shifts[j] = shift * square(metric->scale[j]);
-
-  Factorization outcome = try_factor(self, bordered ? BORDER_RIDGE : LEAST_RIDGE);
-  while (outcome == INDEFINITE && convex && self->ridge < 1e-4) outcome = try_factor(self, 100 * self->ridge);
-  self->refining = self->method == NLS_LINEAR_SOLVER_AUGMENTED ||
-                   (self->method == NLS_LINEAR_SOLVER_AUTO && outcome == FACTORIZED &&
-                    (bordered || !well_conditioned(self)));
-  base->route = self->refining ? "augmented" : self->eliminator->route;
-  return outcome;
+  return square(vector_weighted_norm(q->n, q->column_norms, self->work)) /
+         fabs(vector_dot(q->n, self->residual, self->work));
 }
 
 /* residual = -A'rows - (S + shift M) s, where rows = A s + r */
@@ -81,17 +83,22 @@ static double curvature(SparseSolver *self) {
   matrix_multiply(&self->context->host->blas, q->root, 1, self->direction, self->image);
   vector_weigh(q->n, self->shifts, self->direction, self->work);
   if (q->extra) symmetric_multiply(q->extra, self->direction, self->work);
-  return vector_dot(q->root->rows, self->image, self->image) + vector_dot(q->n, self->direction, self->work);
+  return vector_dot(q->root->rows, self->image, self->image) +
+         vector_dot(q->n, self->direction, self->work);
 }
 
-/* Finds the step, and returns its energy s'(B + shift M)s. */
-static double refine(SparseSolver *self, double *s) {
+/* Finds the step, and its energy s'(B + shift M)s. Returns whether the share of that energy which
+ * is still missing came within the tolerance. */
+static bool refine(SparseSolver *self, double tolerance, int most_steps) {
   const Quadratic *q = self->quadratic;
-  const int n = q->n, m = q->root->rows, most_steps = 50;
+  const int n = q->n, m = q->root->rows;
+  double *s = self->step;
   /* The rounding error of A'r, as the factor magnifies it along a null vector of A. */
-  const double noise = 10 * square(DBL_EPSILON) * vector_dot(m, q->residual, q->residual) / self->ridge;
-  const double tolerance = 1e-14;
-  double energy = 0, last_missing = INFINITY;
+  const double noise =
+      10 * square(DBL_EPSILON) * vector_dot(m, q->residual, q->residual) / self->ridge;
+  double last_missing = INFINITY;
+  self->has_step = true;
+  self->energy = 0;
   vector_copy(m, q->residual, self->rows);
   vector_scale(n, -1, q->gradient, self->residual);
   vector_zero(n, s);
@@ -102,19 +109,56 @@ static double refine(SparseSolver *self, double *s) {
     vector_copy(n, self->residual, self->work);
     self->eliminator->solve(self->eliminator, self->work);
     const double missing = vector_dot(n, self->residual, self->work);
-    if (!(missing > larger(tolerance * energy, noise))) {
+    if (!(missing > larger(tolerance * self->energy, noise))) {
       vector_add(n, 1, self->work, s);
-      return energy + larger(missing, 0);
+      self->energy += larger(missing, 0);
+      return true;
     }
-    for (int j = 0; j < n; j++) self->direction[j] = self->work[j] + missing / last_missing * self->direction[j];
+    for (int j = 0; j < n; j++)
+      self->direction[j] = self->work[j] + missing / last_missing * self->direction[j];
     const double length = missing / curvature(self);
     if (!(length > 0 && isfinite(length))) break;
     vector_add(n, length, self->direction, s);
     vector_add(m, length, self->image, self->rows);
-    energy += length * missing;
+    self->energy += length * missing;
     last_missing = missing;
   }
-  return energy;
+  return false;
+}
+
+static bool old_factor_serves(SparseSolver *self) {
+  const Footprint *size = &self->base.footprint;
+  const double solves_per_factorization = size->work / (20 * (double)size->factor_entries);
+  return solves_per_factorization >= 4 && !self->needs_refinement &&
+         refine(self, 1e-2, (int)smaller(solves_per_factorization, 6));
+}
+
+static Factorization factorize(LinearSolver *base, const Quadratic *quadratic, const Metric *metric,
+                               double shift) {
+  SparseSolver *self = (SparseSolver *)base;
+  const bool bordered = self->eliminator->bordered,
+             automatic = self->method == NLS_LINEAR_SOLVER_AUTO;
+  self->quadratic = quadratic;
+  for (int j = 0; j < quadratic->n; j++) self->shifts[j] = shift * square(metric->scale[j]);
+  /* A factor with a much larger shift says nothing of the directions where B is nearly singular. */
+  const bool familiar =
+      automatic && base->dear && self->factored_shift <= 2 * shift && little_has_changed(self);
+  base->reused = familiar && old_factor_serves(self);
+  if (base->reused) return FACTORIZED;
+
+  Factorization outcome = try_factor(self, bordered ? BORDER_RIDGE : LEAST_RIDGE);
+  while (outcome == INDEFINITE && quadratic_is_convex(quadratic) && self->ridge < 1e-4)
+    outcome = try_factor(self, 100 * self->ridge);
+  self->has_step = false;
+  self->factored_shift = outcome == FACTORIZED ? shift : -1;
+  if (outcome != FACTORIZED) return outcome;
+
+  if (automatic && !bordered && !(familiar && self->condition < CONDITION_LIMIT / 100))
+    self->condition = estimate_condition(self);
+  self->needs_refinement = self->method == NLS_LINEAR_SOLVER_AUGMENTED || bordered ||
+                           !(self->condition <= CONDITION_LIMIT);
+  base->route = self->needs_refinement ? "augmented" : self->eliminator->route;
+  return FACTORIZED;
 }
 
 static void solve(LinearSolver *base, double *b) {
@@ -124,16 +168,23 @@ static void solve(LinearSolver *base, double *b) {
 
 static double minimize(LinearSolver *base, double *s) {
   SparseSolver *self = (SparseSolver *)base;
-  return self->refining ? refine(self, s) : linear_solver_minimize_plainly(base, self->quadratic, s);
+  if (!self->has_step && self->needs_refinement) refine(self, 1e-14, 50);
+  if (self->has_step)
+    vector_copy(self->quadratic->n, self->step, s);
+  else
+    self->energy = linear_solver_minimize_plainly(base, self->quadratic, s);
+  return self->energy;
 }
 
 /* An eliminator that is turned down is freed with its own arena. */
-static Eliminator *choose_eliminator(Context *context, Arena *arena, const Matrix *A, const Matrix *S,
-                                     enum nls_linear_solver method) {
+static Eliminator *choose_eliminator(Context *context, Arena *arena, const Matrix *A,
+                                     const Matrix *S, enum nls_linear_solver method) {
   Eliminator *eliminator = NULL;
-  for (int general = method != NLS_LINEAR_SOLVER_AUTO || S; general <= 1 && !eliminator && !arena->failed; general++) {
+  for (int general = method != NLS_LINEAR_SOLVER_AUTO || S;
+       general <= 1 && !eliminator && !arena->failed; general++) {
     Arena attempt = {0};
-    eliminator = general ? general_eliminator_create(context, &attempt, A, S, method != NLS_LINEAR_SOLVER_CHOLESKY)
+    eliminator = general ? general_eliminator_create(context, &attempt, A, S,
+                                                     method != NLS_LINEAR_SOLVER_CHOLESKY)
                          : schur_eliminator_create(context, &attempt, A);
     arena->failed = attempt.failed;
     if (eliminator) arena_adopt(arena, &attempt);
@@ -149,8 +200,13 @@ LinearSolver *sparse_solver_create(Context *context, Arena *arena, const Matrix 
   SparseSolver *self = ALLOCATE(arena, SparseSolver, 1);
   Eliminator *eliminator = choose_eliminator(context, arena, A, S, method);
   if (!eliminator) return NULL;
-  *self = (SparseSolver){{&table, "", .dear = n > DEAR_ORDER, .footprint = eliminator->footprint}, context, method, eliminator};
+  *self = (SparseSolver){{&table, "", .dear = n > DEAR_ORDER, .footprint = eliminator->footprint},
+                         context,
+                         method,
+                         eliminator,
+                         .factored_shift = -1};
   self->shifts = ALLOCATE(arena, double, n);
+  self->step = ALLOCATE(arena, double, n);
   self->residual = ALLOCATE(arena, double, n);
   self->direction = ALLOCATE(arena, double, n);
   self->work = ALLOCATE(arena, double, n);

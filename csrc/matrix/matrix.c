@@ -96,7 +96,8 @@ void matrix_add_gram(const Blas *blas, const Matrix *A, int first, int count, do
   } else if (n <= 10 && count <= 1000) {
     for (int j = 0; j < n; j++)
       for (int i = 0; i <= j; i++)
-        gram[i + j * n] += vector_dot(count, dense_column(A, i) + first, dense_column(A, j) + first);
+        gram[i + j * n] +=
+            vector_dot(count, dense_column(A, i) + first, dense_column(A, j) + first);
   } else {
     const double one = 1;
     blas->dsyrk("U", "T", &n, &count, &one, A->values + first, &A->rows, &one, gram, &n);

@@ -13,7 +13,8 @@ typedef struct NormalMatrix {
 } NormalMatrix;
 
 /* A and S give shapes, and S may be NULL. A semi-bandwidth below n keeps that band alone. Rows of a
- * sparse A with more than `longest` entries stay out of A'A, and border it with -1 on the diagonal. */
+ * sparse A with more than `longest` entries stay out of A'A, and border it with -1 on the diagonal.
+ */
 void normal_create(NormalMatrix *normal, Arena *arena, const Matrix *A, const Matrix *S,
                    int semi_bandwidth, int longest);
 

@@ -64,7 +64,8 @@ static Offset find_slot(const Storage *storage, Offset i, Offset j) {
   const Offset end = shape->start[i + 1];
   Offset slot = storage->cursor[i];
   if (slot == end || shape->column[slot] != j) {
-    slot = shape->start[i] + sorted_position(shape->column + shape->start[i], end - shape->start[i], j);
+    slot = shape->start[i] +
+           sorted_position(shape->column + shape->start[i], end - shape->start[i], j);
     if (slot == end || shape->column[slot] != j) return -1;
   }
   storage->cursor[i] = slot + 1;

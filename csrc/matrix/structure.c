@@ -167,11 +167,13 @@ static void spread_columns(Spread *spread) {
       for (Offset l = A->start[r + 1] - 1; A->column[l] > j; l--) give(spread, A->column[l], j);
     }
     if (!upper->start) continue;
-    for (Offset k = upper->start[j]; k < upper->start[j + 1]; k++) give(spread, upper->column[k], j);
+    for (Offset k = upper->start[j]; k < upper->start[j + 1]; k++)
+      give(spread, upper->column[k], j);
   }
 }
 
-/* Sets the pointers of the long rows, from row n on, and their columns too unless those are NULL. */
+/* Sets the pointers of the long rows, from row n on, and their columns too unless those are NULL.
+ */
 static int append_long_rows(const Matrix *A, int longest, Offset *start, int *column) {
   int i = A->columns;
   for (int r = 0; r < A->rows; r++) {

@@ -26,8 +26,9 @@ Matrix structure_of_groups(Arena *arena, int groups, int items, const int *label
 /* Both triangles of a symmetric structure, without the diagonal, which it must have. */
 Matrix structure_of_graph(Arena *arena, const Matrix *S);
 
-/* The lower triangle of A'A + S + I, for a sparse A; S may be NULL. Rows of A with more than `longest`
- * entries are left out of A'A, and follow it as further rows, each with a diagonal entry. */
+/* The lower triangle of A'A + S + I, for a sparse A; S may be NULL. Rows of A with more than
+ * `longest` entries are left out of A'A, and follow it as further rows, each with a diagonal entry.
+ */
 Matrix structure_of_normal_matrix(Arena *arena, const Matrix *A, const Matrix *S, int longest);
 
 #endif

@@ -11,7 +11,8 @@
  *
  * Large residuals. While progress is slow, B also has the secant term of Dennis, Gay and Welsch, if
  * that has just proved itself; or the true H, if hessian_available offers it. A rejection drops it.
- */
+ * A sparse problem has no room for that term. There the last steps, which Gauss-Newton shortens
+ * only linearly, are extrapolated by Anderson's method. */
 #include "base/vector.h"
 #include "models/model.h"
 #include "models/secant_term.h"
@@ -28,6 +29,11 @@ typedef struct Dynamic {
   double *u;
   double *T; /* after a rejected u, T for a = 1; otherwise work space */
   double *w, *work;
+  const double *old_g;
+  double *old_v;    /* the last step before any change, */
+  bool has_old_v;   /* if that was a short Gauss-Newton step with next to no shift */
+  double predicted; /* for the last step */
+  bool went_well;
 } Dynamic;
 
 static bool progress_is_slow(const Point *at, const Point *from) {
@@ -54,7 +60,10 @@ static void build(Model *base, const Point *at, const Point *from) {
   if (at->has_hessian) base->quadratic.extra = &at->H;
   model->memory = from && model->u ? ACCEPTED_STEP : NO_STEP;
   if (model->memory == ACCEPTED_STEP) {
+    model->went_well = point_objective(from) - point_objective(at) > 0.75 * model->predicted ||
+                       model->predicted < 1e-10 * point_objective(at);
     model->old_J = &from->J;
+    model->old_g = from->g;
     remember_step(model, from, at);
   }
   if (!model->has_secant_term) return;
@@ -77,11 +86,36 @@ static void reject(Model *base, const Point *at, const Point *trial) {
   matrix_multiply(model->blas, &at->J, -2, model->u, model->T);
 }
 
+/* Takes the mixture of the last two points whose own step would be shortest, in the norm of J'J. */
+static bool extrapolate(Dynamic *model, const Point *at, Step *step) {
+  const int n = at->J.columns;
+  const bool had_old_v = model->has_old_v && model->memory == ACCEPTED_STEP;
+  model->has_old_v = !model->base.quadratic.extra && step->predicted < 1e-3 * point_objective(at) &&
+                     step->shift * square(step->length) < 0.01 * step->decrement;
+  if (!model->has_old_v) return false;
+  double *change = model->work;
+  for (int j = 0; j < n; j++) change[j] = step->s[j] - model->old_v[j];
+  vector_copy(n, step->s, model->old_v);
+  if (!had_old_v) return false;
+
+  const double along = vector_dot(n, at->g, change);
+  const double share = along / (along - vector_dot(n, model->old_g, change));
+  if (!(share > -4 && share < 0.5)) return false;
+  for (int j = 0; j < n; j++) step->s[j] -= share * (model->u[j] + change[j]);
+  return true;
+}
+
 static void refine(Model *base, const Point *at, LinearSolver *solver, const Metric *metric,
                    Step *step) {
   Dynamic *model = (Dynamic *)base;
   const int n = at->J.columns;
-  if (model->memory == NO_STEP) return;
+  model->predicted = step->predicted;
+  if (model->old_v && extrapolate(model, at, step)) return;
+  /* On a large problem the correction has a cost, and is kept for when the model has fallen short.
+   */
+  if (model->memory == NO_STEP ||
+      (solver->dear && model->memory == ACCEPTED_STEP && model->went_well))
+    return;
   metric_multiply(metric, model->u, model->work);
   const double uv = vector_dot(n, model->work, step->s), uu = vector_dot(n, model->work, model->u);
   if (!(fabs(uv) > LEAST_COSINE * sqrt(uu) * step->length)) return;
@@ -112,6 +146,7 @@ Model *dynamic_create(Arena *arena, const ModelSetup *setup) {
   if (model->has_secant_term) secant_term_create(&model->term, model->blas, arena, n);
   if (setup->direct) {
     model->u = ALLOCATE(arena, double, n);
+    if (!model->has_secant_term) model->old_v = ALLOCATE(arena, double, n);
     model->w = ALLOCATE(arena, double, n);
     model->work = ALLOCATE(arena, double, n);
     model->T = ALLOCATE(arena, double, setup->J->rows);

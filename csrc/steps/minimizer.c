@@ -17,12 +17,8 @@ void minimizer_begin(Minimizer *minimizer, const Subproblem *problem, Step *step
   if (minimizer->lanczos) lanczos_begin(minimizer->lanczos, problem, step);
 }
 
-bool minimizer_is_dear(const Minimizer *minimizer) {
-  return minimizer->direct ? minimizer->direct->dear : !minimizer->lanczos->thorough;
-}
-
 void minimizer_remember(Minimizer *minimizer) {
-  if (!minimizer_is_dear(minimizer)) return;
+  if (minimizer->direct ? !minimizer->direct->dear : minimizer->lanczos->thorough) return;
   minimizer->known = minimizer->step;
   stamp_renew(&minimizer->known_for, minimizer->problem.quadratic->root);
 }

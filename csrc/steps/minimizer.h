@@ -26,8 +26,10 @@ Progress minimizer_advance(Minimizer *minimizer, Request *request);
  * serves for subproblems with the same A and metric whose weight and radius would hardly change it.
  */
 void minimizer_remember(Minimizer *minimizer);
-/* Whether a solve is worth more than the last digits of a step. */
-bool minimizer_is_dear(const Minimizer *minimizer);
+static inline bool minimizer_factorizes_dearly(const Minimizer *minimizer) {
+  return minimizer->direct && minimizer->direct->dear;
+}
+
 const char *minimizer_route(const Minimizer *minimizer);
 
 #endif

@@ -18,7 +18,8 @@ static void create_factorization(Norm *norm, Arena *arena, const Matrix *J, cons
   const Approximation how = {.reorder = norm->kind != NLS_NORM_BAND && !incomplete,
                              .semi_bandwidth = banded ? control->semi_bandwidth : n,
                              .extra_entries = incomplete ? control->icfs_vectors : -1};
-  normal_create(&norm->hessian, arena, J, S, norm->kind == NLS_NORM_BAND ? how.semi_bandwidth : n, n);
+  normal_create(&norm->hessian, arena, J, S, norm->kind == NLS_NORM_BAND ? how.semi_bandwidth : n,
+                n);
   norm->factorization = approximate_cholesky_create(arena, &norm->hessian.sum, how);
 }
 
@@ -48,7 +49,10 @@ static void follow_columns(Norm *norm) {
   const Point *at = norm->at;
   /* Estimated norms do not fade, since the largest of several is the safer. */
   const bool fades = norm->from && at->J.form != IMPLICIT;
-  const double kept = fades ? clamp(at->norm_c / norm->from->norm_c, 0.7, 1) : norm->from != NULL;
+  /* Among very many unknowns, a few whose effect is fading would set the pace for all. */
+  const double most_kept = norm->metric.n > 1000 ? 0.7 : 1;
+  const double kept =
+      fades ? clamp(at->norm_c / norm->from->norm_c, 0.7, most_kept) : norm->from != NULL;
   for (int j = 0; j < norm->metric.n; j++) {
     const double size = norm->extents->x[j];
     const bool stale = fades && norm->memory[j] > 100 * at->column_norms[j];
@@ -130,7 +134,8 @@ static Progress measure(Norm *norm) {
     if (at->column_norms[j] > 0) scaled_gradient += square(at->g[j] / at->column_norms[j]);
   const double size = vector_weighted_norm(n, at->column_norms, at->x);
   const double conversion = scaled_gradient > 0 ? sqrt(scaled_gradient) / norm->dual_length : 1;
-  norm->first_length = (size > 1e-3 * at->norm_c ? size : at->norm_c) * conversion;
+  norm->x_has_size = size > 1e-3 * at->norm_c;
+  norm->first_length = (norm->x_has_size ? size : at->norm_c) * conversion;
   return DONE;
 }
 

@@ -2,8 +2,8 @@
 #ifndef NLS_STEPS_NORM_H
 #define NLS_STEPS_NORM_H
 
-#include "linalg/sparse/approximate_cholesky.h"
 #include "linalg/metric.h"
+#include "linalg/sparse/approximate_cholesky.h"
 #include "matrix/normal.h"
 #include "steps/point.h"
 
@@ -14,6 +14,7 @@ typedef struct Norm {
   Metric metric;
   /* Set at the first point: the length of a step that changes x by about its own size. */
   double first_length;
+  bool x_has_size; /* if not, that length is only a guess */
   /* Set at the others: about how many times longer steps are now than in the last metric. It is 1
    * unless renormalize_weight is on. */
   double stretch;

@@ -17,6 +17,10 @@ typedef struct Regularization {
   double least_weight; /* minimum_weight, unless the strategy has raised it */
   double last_length;
   double growth; /* how many times longer a very successful step lets the next be */
+  /* Where factorizations are dear, the automatic strategy steers by the shift after the first step.
+   */
+  bool by_shift, wary;
+  double shift;
 } Regularization;
 
 static void restart(Globalization *base, double length) {
@@ -26,14 +30,16 @@ static void restart(Globalization *base, double length) {
   rule->least_weight = control->minimum_weight;
   base->weight = larger(control->initial_weight, rule->least_weight);
   rule->radius = control->initial_weight < 0 ? length : INFINITY;
-  rule->last_length = length;
+  rule->last_length = isfinite(length) ? length : 1;
   rule->growth = MOST_GROWTH;
+  rule->by_shift = rule->wary = false;
 }
 
 static void rescale(Globalization *base, double stretch) {
   Regularization *rule = (Regularization *)base;
   if (stretch == 1) return;
   base->weight = larger(base->weight / pow(stretch, base->power), rule->least_weight);
+  rule->shift /= square(stretch);
   rule->radius *= stretch;
   rule->last_length *= stretch;
 }
@@ -46,6 +52,8 @@ static void begin(Globalization *base, const Subproblem *given, Step *step) {
   problem.radius = rule->radius;
   problem.shift_guess =
       base->weight * length_to_power(smaller(rule->last_length, rule->radius), base->power - 2);
+  problem.lenient = rule->by_shift;
+  if (rule->by_shift) problem.shift_guess = rule->shift;
   minimizer_begin(rule->minimizer, &problem, step);
 }
 
@@ -53,7 +61,9 @@ static Progress advance(Globalization *base, Request *request) {
   Regularization *rule = (Regularization *)base;
   const Progress progress = minimizer_advance(rule->minimizer, request);
   const Step *step = rule->minimizer->step;
-  if (progress == DONE && (step->length > 0.75 * rule->radius || base->power == 2))
+  if (progress == DONE && rule->by_shift) base->weight = rule->least_weight;
+  if (progress == DONE &&
+      (rule->by_shift || step->length > 0.75 * rule->radius || base->power == 2))
     base->weight = larger(step_weight(step, base->power), base->weight);
   return progress;
 }
@@ -69,8 +79,14 @@ static bool very_successful(const Control *control, const Outcome *outcome) {
          outcome->ratio <= control->eta_too_successful;
 }
 
-/* The nearer the ratio is to 1, the more the weight falls. But a length that has just failed would
- * fail again, so after a poor step the lengths are let grow only by degrees. */
+/* The nearer the ratio is to 1, the more the weight falls. */
+static double decrease_factor(const Control *control, const Outcome *outcome) {
+  const double doubt = smaller(fabs(1 - outcome->ratio) / (1 - control->eta_very_successful), 1);
+  return larger(doubt * control->weight_decrease,
+                smaller(control->weight_decrease_min, control->weight_decrease));
+}
+
+/* A length that has just failed would fail again, so after a poor step lengths grow by degrees. */
 static void adapt_automatically(Regularization *rule, const Step *step, const Outcome *outcome) {
   const Control *control = rule->control;
   rule->radius = step->length;
@@ -79,12 +95,35 @@ static void adapt_automatically(Regularization *rule, const Step *step, const Ou
     rule->radius = shorter_length(step, outcome);
     rule->growth = LEAST_GROWTH;
   } else if (very_successful(control, outcome)) {
-    const double doubt = smaller(fabs(1 - outcome->ratio) / (1 - control->eta_very_successful), 1);
-    rule->base.weight *= larger(doubt * control->weight_decrease,
-                                smaller(control->weight_decrease_min, control->weight_decrease));
+    rule->base.weight *= decrease_factor(control, outcome);
     rule->radius *= rule->growth;
     rule->growth = smaller(1.5 * rule->growth, MOST_GROWTH);
   }
+}
+
+/* The same in terms of the shift, which is then known before the factorization. Once a step has
+ * failed the shift falls only smoothly (Nielsen), so that the directions which the data hardly
+ * determine are held back until the others have settled. */
+static void adapt_shift(Regularization *rule, const Step *step, const Outcome *outcome) {
+  const Control *control = rule->control;
+  double shift = step->shift;
+  if (!outcome->accepted || (outcome->ratio < 0.25 && !rule->wary)) {
+    /* The step shrinks as if B + shift M were the multiple of M that it is along the step. */
+    const double shrinking = step->length / shorter_length(step, outcome);
+    shift = larger(shift + (shrinking - 1) * step->decrement / square(step->length),
+                   shift * control->weight_increase);
+    rule->wary = true;
+  } else if (rule->wary && isfinite(outcome->ratio)) {
+    const double least = outcome->blind ? control->weight_decrease : 1.0 / 3;
+    shift *= larger(1 - pow(2 * larger(outcome->ratio, 0) - 1, 3), least);
+  } else if (very_successful(control, outcome)) {
+    shift *= decrease_factor(control, outcome);
+  }
+  const double length_factor = length_to_power(step->length, rule->base.power - 2);
+  rule->by_shift = true;
+  rule->shift = larger(shift, rule->least_weight * length_factor);
+  rule->base.weight = rule->shift / length_factor;
+  rule->radius = step->length * (outcome->accepted ? MOST_GROWTH : 0.45);
 }
 
 static void imitate_trust_region(Regularization *rule, const Step *step, const Outcome *outcome) {
@@ -156,7 +195,10 @@ static void adapt_by_factors(Regularization *rule, const Step *step, const Outco
 static void adapt(Globalization *base, const Step *step, const Outcome *outcome) {
   Regularization *rule = (Regularization *)base;
   switch (rule->control->weight_update_strategy) {
-  case NLS_WEIGHT_UPDATE_AUTOMATIC: adapt_automatically(rule, step, outcome); break;
+  case NLS_WEIGHT_UPDATE_AUTOMATIC:
+    (minimizer_factorizes_dearly(rule->minimizer) ? adapt_shift : adapt_automatically)(rule, step,
+                                                                                       outcome);
+    break;
   case NLS_WEIGHT_UPDATE_IMITATE_TRUST_REGION: imitate_trust_region(rule, step, outcome); break;
   default: adapt_by_factors(rule, step, outcome); break;
   }

@@ -155,6 +155,7 @@ static bool settle(Search *search, double *next) {
   /* With no length to aim for, and no minimum at the least shift, any definite shift must do. */
   const bool unbounded = wanted == INFINITY && search->indefinite;
   if (step->length == 0 || (too_short && (shift <= search->least || unbounded))) return true;
+  if (problem->lenient && step->length <= 2 * problem->radius) return true;
   if (too_short)
     search->high = shift;
   else
@@ -194,7 +195,7 @@ static Factorization solve_at(Search *search, double shift) {
       solver->table->factorize(solver, problem->quadratic, problem->metric, shift);
   if (!secular->internal) {
     STAGE_END(context, begin, factorize);
-    context->inform.factorizations++;
+    context->inform.factorizations += !solver->reused;
     context->inform.factorization_status = outcome == INDEFINITE;
     if (outcome != ABANDONED && solver->dear && out_of_time(context)) outcome = ABANDONED;
   }
@@ -236,7 +237,8 @@ Progress secular_solve(Secular *secular, const Subproblem *problem, Step *step) 
   const int limit = given > 0 && !secular->internal ? smaller_int(given, USUAL_LIMIT) : USUAL_LIMIT;
   const bool fixed_shift = wanted_length(problem, 1) == INFINITY && !weight_sets_length(problem);
   Search search = new_search(secular, problem, step);
-  double shift = fixed_shift ? search.least : larger(problem->shift_guess, search.least);
+  double shift =
+      fixed_shift && !problem->lenient ? search.least : larger(problem->shift_guess, search.least);
 
   for (int count = 1; count <= LAST_RESORT && isfinite(shift); count++) {
     const Factorization outcome = solve_at(&search, shift);

@@ -18,6 +18,9 @@ typedef struct Subproblem {
   double weight, power; /* weight >= 0 and power >= 2 */
   double radius;        /* may be INFINITY */
   double shift_guess;
+  /* The guess itself will do if its step is not far outside the radius. Any shift gives the exact
+   * step for some weight, so this saves factorizations at no cost but a less predictable weight. */
+  bool lenient;
   /* For an iterative solver: the reduction of its residual that suits this step, and a decrement
    * beyond which the caller has learnt what it wanted to. */
   double forcing, enough;

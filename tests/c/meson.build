@@ -8,6 +8,16 @@ foreach name : ['formats', 'models', 'requests', 'habits', 'endings', 'misuse', 
   test(name, program, workdir: scratch, timeout: 120)
 endforeach
 
+program = executable(
+  'test_sparse_factor',
+  ['test_sparse_factor.c', library_sources],
+  include_directories: includes,
+  c_args: core_arguments,
+  link_with: [support, core],
+  dependencies: [lapack, math],
+)
+test('sparse_factor', program, timeout: 120)
+
 test('example', executable('fit', '../../examples/fit.c', dependencies: public))
 
 # Wrapping reaches only the code that is linked in, so this test does not use the shared library.

@@ -1,6 +1,9 @@
 /* Fails each allocation in turn. The linker sends the library's calloc and free through here. */
 #include "run.h"
 
+#include <math.h>
+#include <string.h>
+
 static int calls, failing_call, live_blocks;
 
 /* NOLINTBEGIN(bugprone-reserved-identifier, cert-dcl*, misc-use-internal-linkage) */
@@ -64,6 +67,79 @@ static void test_method(Method method) {
   CHECK(live_blocks == 0 && failing > 10);
 }
 
+/* The linear problem J (x - 1) = 0, where J's entries are all 1 and its last row may be dense. */
+enum { UNKNOWNS = 9000, CAPACITY = 12 * UNKNOWNS };
+typedef struct Linear {
+  int m, entries, row[CAPACITY], col[CAPACITY];
+} Linear;
+
+static void add_row(Linear *problem, int first, int second) {
+  const int columns[2] = {first, second};
+  for (int k = 0; k < 2; k++) {
+    problem->row[problem->entries] = problem->m;
+    problem->col[problem->entries++] = columns[k];
+  }
+  problem->m++;
+}
+
+/* Every unknown is tied to two of the first `hubs`. */
+static void tie_to_hubs(Linear *problem, int hubs, bool dense_row) {
+  problem->m = problem->entries = 0;
+  for (int j = 0; j < UNKNOWNS; j++) {
+    add_row(problem, j, j);
+    add_row(problem, j, 7 * j % hubs);
+    add_row(problem, j, (7 * j + 1) % hubs);
+    if (j < hubs && hubs < UNKNOWNS) add_row(problem, j, (j + 1) % hubs);
+  }
+  for (int j = 0; j < UNKNOWNS && dense_row; j++) {
+    problem->row[problem->entries] = problem->m - 1;
+    problem->col[problem->entries++] = j;
+  }
+}
+
+static int linear_c(int n, int m, const double x[], double c[], const void *userdata) {
+  const Linear *problem = userdata;
+  (void)n;
+  for (int i = 0; i < m; i++) c[i] = 0;
+  for (int k = 0; k < problem->entries; k++) c[problem->row[k]] += x[problem->col[k]] - 1;
+  return 0;
+}
+
+static int linear_j(int n, int m, int j_ne, const double x[], double val[], const void *userdata) {
+  (void)n, (void)m, (void)x, (void)userdata;
+  for (int k = 0; k < j_ne; k++) val[k] = 1;
+  return 0;
+}
+
+static void test_sparse_route(int hubs, bool dense_row, const char *route) {
+  static Linear problem;
+  static double x[UNKNOWNS], g[UNKNOWNS], c[CAPACITY];
+  struct nls_control_type control;
+  struct nls_inform_type inform;
+  tie_to_hubs(&problem, hubs, dense_row);
+  failing_call = 2; /* those of nls_initialize are failed elsewhere */
+  do {
+    void *data = NULL;
+    int status = 0;
+    calls = 0;
+    failing_call++;
+    nls_initialize(&data, &control, &inform);
+    nls_import(&control, &data, &status, UNKNOWNS, problem.m, "coordinate", problem.entries,
+               problem.row, problem.col, NULL, NULL, 0, NULL, NULL, NULL, NULL, 0, NULL, NULL, NULL,
+               NULL);
+    memset(x, 0, sizeof x);
+    if (status == NLS_READY)
+      nls_solve_with_mat(&data, &problem, &status, UNKNOWNS, problem.m, x, c, g, linear_c,
+                         problem.entries, linear_j, 0, NULL, 0, NULL);
+    nls_terminate(&data, &control, &inform);
+    if (calls >= failing_call) check_out_of_memory(&inform);
+    CHECK(live_blocks == 0);
+  } while (calls >= failing_call);
+  (void)snprintf(current_case, sizeof current_case, "%s, not %s", route, inform.linear_solver);
+  CHECK(inform.status == NLS_CONVERGED && strcmp(inform.linear_solver, route) == 0);
+  for (int j = 0; j < UNKNOWNS; j++) CHECK(fabs(x[j] - 1) < 1e-7);
+}
+
 static void test_specfile(const char *path) {
   struct nls_control_type control;
   nls_initialize(NULL, &control, NULL);
@@ -82,6 +158,10 @@ static void test_specfile(const char *path) {
 int main(int count, char **arguments) {
   CHECK(count == 2);
   test_specfile(arguments[1]);
+  test_sparse_route(UNKNOWNS, false, "sparse_cholesky");
+  test_sparse_route(UNKNOWNS, true, "augmented");
+  test_sparse_route(50, false, "dense_schur");
+  test_sparse_route(901, false, "sparse_schur");
   for (int model = NLS_MODEL_DYNAMIC; model <= NLS_MODEL_TENSOR_GAUSS_TO_NEWTON; model++) {
     test_method((Method){WITH_MAT, "dense", model});
     test_method((Method){REVERSE_WITH_MAT, "coordinate", model});
@@ -94,7 +174,7 @@ int main(int count, char **arguments) {
   }
   test_method((Method){WITH_MAT, "coordinate", NLS_MODEL_TENSOR_NEWTON, NLS_NORM_BAND});
   const int solvers[] = {NLS_LINEAR_SOLVER_CHOLESKY, NLS_LINEAR_SOLVER_QR,
-                         NLS_LINEAR_SOLVER_LANCZOS};
+                         NLS_LINEAR_SOLVER_AUGMENTED, NLS_LINEAR_SOLVER_LANCZOS};
   for (int k = 0; k < COUNT(solvers); k++) {
     test_method((Method){WITH_MAT, "dense", .linear_solver = solvers[k]});
     test_method((Method){WITH_MAT, "coordinate", .linear_solver = solvers[k]});

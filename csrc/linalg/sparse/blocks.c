@@ -1,5 +1,5 @@
-/* Unknowns are taken in order of how few rows they are in. Each joins the blocks that it meets in its
- * rows into one, unless that would be too large, in which case it is shared. */
+/* Unknowns are taken in order of how few rows they are in. Each joins the blocks that it meets in
+ * its rows into one, unless that would be too large, in which case it is shared. */
 #include "linalg/sparse/blocks.h"
 
 #include "base/vector.h"
@@ -73,10 +73,13 @@ static void number_unknowns(Blocks *blocks, Arena *arena, const Search *search) 
   for (int j = 0; j < n; j++)
     if (search->leader[j] == j) block_of_leader[j] = blocks->count++;
   for (int j = 0; j < n; j++)
-    search->label[j] = search->leader[j] == NONE ? blocks->count : block_of_leader[leader_of(search, j)];
+    search->label[j] =
+        search->leader[j] == NONE ? blocks->count : block_of_leader[leader_of(search, j)];
   blocks->own = structure_of_groups(arena, blocks->count + 1, n, search->label);
   for (int i = 0; i < m; i++)
-    search->label[i] = search->row_member[i] == NONE ? blocks->count : block_of_leader[leader_of(search, search->row_member[i])];
+    search->label[i] = search->row_member[i] == NONE
+                           ? blocks->count
+                           : block_of_leader[leader_of(search, search->row_member[i])];
   blocks->rows = structure_of_groups(arena, blocks->count + 1, m, search->label);
   blocks->number = ALLOCATE(arena, int, n);
   if (arena->failed) return;
@@ -112,11 +115,16 @@ static void list_couplings(Blocks *blocks, Arena *arena, Arena *scratch, const S
 bool blocks_find(Blocks *blocks, Arena *arena, const Matrix *A) {
   const int n = A->columns, m = A->rows;
   Arena scratch = {0};
-  Search search = {A, structure_transposed(&scratch, A, NULL), ALLOCATE(&scratch, int, n), ALLOCATE(&scratch, int, n),
-                   ALLOCATE(&scratch, int, m), ALLOCATE(&scratch, int, larger_int(m, n))};
+  Search search = {A,
+                   structure_transposed(&scratch, A, NULL),
+                   ALLOCATE(&scratch, int, n),
+                   ALLOCATE(&scratch, int, n),
+                   ALLOCATE(&scratch, int, m),
+                   ALLOCATE(&scratch, int, larger_int(m, n))};
   for (int j = 0; j < n && !scratch.failed; j++) search.label[j] = rows_of(&search, j);
   const int *by_rarity = structure_of_groups(&scratch, m + 1, n, search.label).column;
-  const bool found = !scratch.failed && unknowns_differ(&search, by_rarity) && choose_members(&search, by_rarity);
+  const bool found =
+      !scratch.failed && unknowns_differ(&search, by_rarity) && choose_members(&search, by_rarity);
   if (found) {
     *blocks = (Blocks){0};
     number_unknowns(blocks, arena, &search);

@@ -11,10 +11,10 @@ enum { LARGEST_BLOCK = 12 };
 typedef struct Blocks {
   int count, shared_count;
   const int *shared; /* the shared unknowns, ascending */
-  int *number;    /* of each unknown: among the shared ones, or -1 - its place in its block */
-  Matrix own;     /* the block's unknowns */
-  Matrix rows;    /* its rows of A; one more list holds the rows that touch no block */
-  Matrix coupled; /* the numbers of the shared unknowns in those rows */
+  int *number;       /* of each unknown: among the shared ones, or -1 - its place in its block */
+  Matrix own;        /* the block's unknowns */
+  Matrix rows;       /* its rows of A; one more list holds the rows that touch no block */
+  Matrix coupled;    /* the numbers of the shared unknowns in those rows */
 } Blocks;
 
 /* Returns false if the arena fails, or if eliminating blocks would not pay. */

@@ -1,5 +1,5 @@
-/* The optional back end: CHOLMOD, of Chen, Davis, Hager and Rajamanickam. Its LDL' has no supernodes,
- * and its factorizations cannot be interrupted. */
+/* The optional back end: CHOLMOD, of Chen, Davis, Hager and Rajamanickam. Its LDL' has no
+ * supernodes, and its factorizations cannot be interrupted. */
 #include "base/vector.h"
 #include "linalg/sparse/factor.h"
 
@@ -32,7 +32,8 @@ static void release(void *pointer) {
 static int count_negative_pivots(const cholmod_factor *factor) {
   const SuiteSparse_long *start = factor->p;
   int count = 0;
-  for (size_t j = 0; j < factor->n && !factor->is_ll; j++) count += !(((double *)factor->x)[start[j]] > 0);
+  for (size_t j = 0; j < factor->n && !factor->is_ll; j++)
+    count += !(((double *)factor->x)[start[j]] > 0);
   return count;
 }
 
@@ -45,13 +46,20 @@ static Factorization factorize(SparseFactor *base, const Matrix *K) {
     return ABANDONED;
   }
   const bool complete = self->factor->minor == self->factor->n;
-  return complete && count_negative_pivots(self->factor) == self->negatives ? FACTORIZED : INDEFINITE;
+  return complete && count_negative_pivots(self->factor) == self->negatives ? FACTORIZED
+                                                                            : INDEFINITE;
 }
 
 static void solve(SparseFactor *base, double *b) {
   Cholmod *self = (Cholmod *)base;
   const size_t n = self->factor->n;
-  cholmod_dense right = {.nrow = n, .ncol = 1, .nzmax = n, .d = n, .x = b, .xtype = CHOLMOD_REAL, .dtype = CHOLMOD_DOUBLE};
+  cholmod_dense right = {.nrow = n,
+                         .ncol = 1,
+                         .nzmax = n,
+                         .d = n,
+                         .x = b,
+                         .xtype = CHOLMOD_REAL,
+                         .dtype = CHOLMOD_DOUBLE};
   if (cholmod_l_solve2(CHOLMOD_A, self->factor, &right, NULL, &self->solution, NULL, &self->work[0],
                        &self->work[1], &self->common))
     vector_copy((Offset)n, self->solution->x, b);
@@ -59,7 +67,8 @@ static void solve(SparseFactor *base, double *b) {
     vector_fill((Offset)n, NAN, b);
 }
 
-SparseFactor *cholmod_factor_create(Context *context, Arena *arena, const Matrix *K, int negatives) {
+SparseFactor *cholmod_factor_create(Context *context, Arena *arena, const Matrix *K,
+                                    int negatives) {
   Cholmod *self = arena_allocate_with_cleanup(arena, sizeof *self, release);
   if (!self) return NULL;
   cholmod_l_start(&self->common);
@@ -70,17 +79,22 @@ SparseFactor *cholmod_factor_create(Context *context, Arena *arena, const Matrix
 
   /* A lower triangle by rows is an upper one by columns. */
   const size_t n = (size_t)K->rows, entries = (size_t)matrix_entries(K);
-  self->matrix = cholmod_l_allocate_sparse(n, n, entries, true, true, 1, CHOLMOD_REAL, &self->common);
-  for (size_t j = 0; self->matrix && j <= n; j++) ((SuiteSparse_long *)self->matrix->p)[j] = K->start[j];
-  for (size_t e = 0; self->matrix && e < entries; e++) ((SuiteSparse_long *)self->matrix->i)[e] = K->column[e];
+  self->matrix =
+      cholmod_l_allocate_sparse(n, n, entries, true, true, 1, CHOLMOD_REAL, &self->common);
+  for (size_t j = 0; self->matrix && j <= n; j++)
+    ((SuiteSparse_long *)self->matrix->p)[j] = K->start[j];
+  for (size_t e = 0; self->matrix && e < entries; e++)
+    ((SuiteSparse_long *)self->matrix->i)[e] = K->column[e];
   if (self->matrix) self->factor = cholmod_l_analyze(self->matrix, &self->common);
   arena->failed = !self->factor;
   if (arena->failed || self->common.lnz > reals_allowed(context)) return NULL;
 
   const Offset nonzeros = (Offset)self->common.lnz;
   const bool blocked = self->factor->is_super;
-  self->base = (SparseFactor){factorize, solve,
+  self->base = (SparseFactor){factorize,
+                              solve,
                               {blocked ? (Offset)self->factor->ssize : nonzeros,
-                               blocked ? (Offset)self->factor->xsize : nonzeros, nonzeros}};
+                               blocked ? (Offset)self->factor->xsize : nonzeros, nonzeros,
+                               self->common.fl / 2}};
   return &self->base;
 }

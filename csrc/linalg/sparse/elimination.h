@@ -15,9 +15,11 @@ struct Eliminator {
   Footprint footprint;
 };
 
-/* A and S give shapes. These return NULL if the arena fails, or if the factor would be too large. */
+/* A and S give shapes. These return NULL if the arena fails, or if the factor would be too large.
+ */
 
-/* By a general sparse factorization. S may be NULL. With `border`, dense rows are kept out of A'A. */
+/* By a general sparse factorization. S may be NULL. With `border`, dense rows are kept out of A'A.
+ */
 Eliminator *general_eliminator_create(Context *context, Arena *arena, const Matrix *A,
                                       const Matrix *S, bool border);
 

@@ -16,8 +16,8 @@ struct SparseFactor {
   Footprint footprint;
 };
 
-/* These analyse the structure of K, which must hold the whole diagonal. They return NULL if the arena
- * fails, or if the factor would not fit in the memory that the controls allow. */
+/* These analyse the structure of K, which must hold the whole diagonal. They return NULL if the
+ * arena fails, or if the factor would not fit in the memory that the controls allow. */
 SparseFactor *supernodal_create(Context *context, Arena *arena, const Matrix *K, int negatives);
 SparseFactor *cholmod_factor_create(Context *context, Arena *arena, const Matrix *K, int negatives);
 

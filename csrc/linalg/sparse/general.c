@@ -3,9 +3,9 @@
  *   [ S + diag(d)   A' ]
  *   [ A            -I  ].
  *
- * Taking the rows of A as the first pivots gives the normal equations. That is the most stable order,
- * and the fastest, except for a dense row, which would fill them. Such rows stay as a border, and the
- * factorization is then an LDL' with one negative pivot for each. */
+ * Taking the rows of A as the first pivots gives the normal equations. That is the most stable
+ * order, and the fastest, except for a dense row, which would fill them. Such rows stay as a
+ * border, and the factorization is then an LDL' with one negative pivot for each. */
 #include "base/vector.h"
 #include "linalg/sparse/elimination.h"
 #include "linalg/sparse/factor.h"
@@ -22,8 +22,9 @@ typedef struct General {
   SparseFactor *factor;
 } General;
 
-/* A row of length L adds up to L^2 / 2 entries to A'A, and as a border at least L. Rows are dense if
- * they are long, and far fewer than their length. Returns the length of the longest other row. */
+/* A row of length L adds up to L^2 / 2 entries to A'A, and as a border at least L. Rows are dense
+ * if they are long, and far fewer than their length. Returns the length of the longest other row.
+ */
 static int longest_sparse_row(const Matrix *A) {
   int longest = A->columns;
   for (Offset length = 64; length < A->columns && longest == A->columns; length *= 2) {
@@ -34,7 +35,8 @@ static int longest_sparse_row(const Matrix *A) {
   return longest;
 }
 
-static Factorization factorize(Eliminator *base, const Matrix *A, const Matrix *S, const double *d) {
+static Factorization factorize(Eliminator *base, const Matrix *A, const Matrix *S,
+                               const double *d) {
   General *self = (General *)base;
   Matrix *K = &self->normal.sum;
   const bool new_A = stamp_renew(&self->assembled[0], A);
@@ -82,6 +84,7 @@ Eliminator *general_eliminator_create(Context *context, Arena *arena, const Matr
   self->extended = ALLOCATE(arena, double, K->rows);
   self->factor = sparse_factor_create(context, arena, K, K->rows - n);
   if (!self->factor) return NULL;
-  self->base = (Eliminator){factorize, solve, "sparse_cholesky", K->rows > n, self->factor->footprint};
+  self->base =
+      (Eliminator){factorize, solve, "sparse_cholesky", K->rows > n, self->factor->footprint};
   return &self->base;
 }

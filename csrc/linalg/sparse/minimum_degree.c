@@ -15,13 +15,13 @@
 enum { NONE = -1 };
 
 typedef struct Node {
-  Offset start;   /* of its list: in `lists` for a vertex, in `pool` for an element */
-  int length;     /* of that list; 0 for an element that has been absorbed */
-  int elements;   /* a vertex lists this many elements first, then its plain neighbours */
-  int weight;     /* the unknowns that a vertex stands for; 0 once it is merged or eliminated */
-  int degree;     /* of a vertex; for an element, the sum of its vertices' weights */
-  int outside;    /* of an element: the part of that sum outside the new element */
-  int round;      /* in which a vertex was last in the new element, or `outside` was set */
+  Offset start;       /* of its list: in `lists` for a vertex, in `pool` for an element */
+  int length;         /* of that list; 0 for an element that has been absorbed */
+  int elements;       /* a vertex lists this many elements first, then its plain neighbours */
+  int weight;         /* the unknowns that a vertex stands for; 0 once it is merged or eliminated */
+  int degree;         /* of a vertex; for an element, the sum of its vertices' weights */
+  int outside;        /* of an element: the part of that sum outside the new element */
+  int round;          /* in which a vertex was last in the new element, or `outside` was set */
   int next, previous; /* among vertices of equal degree; for a while, `next` of equal hash */
   int next_member, last_member;
 } Node;
@@ -67,7 +67,8 @@ static void compact_pool(Elimination *self) {
   for (int k = 0; k < self->pivot_count; k++) {
     Node *element = &self->node[self->pivots[k]];
     if (element->length == 0) continue;
-    memmove(self->pool + self->pool_used, self->pool + element->start, (size_t)element->length * sizeof(int));
+    memmove(self->pool + self->pool_used, self->pool + element->start,
+            (size_t)element->length * sizeof(int));
     element->start = self->pool_used;
     self->pool_used += element->length;
     self->pivots[kept++] = self->pivots[k];
@@ -218,8 +219,9 @@ static void load_graph(Elimination *self, const Matrix *graph) {
   self->remaining = n;
   for (int i = 0; i < n; i++) {
     const int degree = (int)(graph->start[i + 1] - graph->start[i]);
-    self->node[i] = (Node){graph->start[i], degree, .weight = degree <= crowded, .degree = degree,
-                           .next_member = NONE, .last_member = i};
+    self->node[i] =
+        (Node){graph->start[i],     degree,          .weight = degree <= crowded, .degree = degree,
+               .next_member = NONE, .last_member = i};
     if (degree <= crowded)
       enlist(self, i);
     else

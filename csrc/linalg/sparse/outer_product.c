@@ -1,6 +1,6 @@
-/* Y's columns are taken in runs that are neighbours in the target too. A run stays in registers while
- * it is added to every later column of the target. The loops are inlined with constant sizes, which
- * lets the compiler unroll and vectorize them, once for any processor and once for AVX2. */
+/* Y's columns are taken in runs that are neighbours in the target too. A run stays in registers
+ * while it is added to every later column of the target. The loops are inlined with constant sizes,
+ * which lets the compiler unroll and vectorize them, once for any processor and once for AVX2. */
 #include "linalg/sparse/outer_product.h"
 
 #if defined(__GNUC__)
@@ -32,7 +32,8 @@ INLINED void add_rows(const OuterProduct *product, const double *Y, const int de
                       Offset order) {
   const int *index = product->index;
 #define TRY_RUN(length)                                                                            \
-  if (first + (length) <= product->count && index[first + (length) - 1] - index[first] == (length) - 1) { \
+  if (first + (length) <= product->count &&                                                        \
+      index[first + (length) - 1] - index[first] == (length) - 1) {                                \
     add_run(product, Y, depth, first, length, target, order);                                      \
     first += (length);                                                                             \
     continue;                                                                                      \
@@ -72,7 +73,8 @@ __attribute__((target("avx2,fma"))) static void add_by_avx2(const OuterProduct *
 }
 
 OuterProductKernel *outer_product_kernel(void) {
-  return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") ? add_by_avx2 : add_anywhere;
+  return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") ? add_by_avx2
+                                                                         : add_anywhere;
 }
 #else
 OuterProductKernel *outer_product_kernel(void) { return add_anywhere; }

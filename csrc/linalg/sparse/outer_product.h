@@ -12,8 +12,8 @@ typedef struct OuterProduct {
   const int *index; /* the ascending rows and columns of the target that Y's columns stand for */
 } OuterProduct;
 
-/* Adds it to the upper triangle of a matrix of the given order, stored by columns. Entries just below
- * the diagonal are changed too. */
+/* Adds it to the upper triangle of a matrix of the given order, stored by columns. Entries just
+ * below the diagonal are changed too. */
 typedef void OuterProductKernel(const OuterProduct *product, double *target, Offset order);
 
 /* The fastest that this processor can run. */

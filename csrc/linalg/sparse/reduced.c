@@ -6,7 +6,7 @@
 
 static bool create_sparse(Reduced *self, Arena *arena, const Matrix *structure, int largest) {
   self->matrix = matrix_like(arena, structure);
-  self->patch = ALLOCATE(arena, double, (Offset)largest * largest);
+  self->patch = ALLOCATE(arena, double, (Offset)largest *largest);
   self->counting = ALLOCATE(arena, int, largest);
   self->factor = sparse_factor_create(self->context, arena, structure, 0);
   if (!self->factor) return false;
@@ -18,14 +18,16 @@ static bool create_sparse(Reduced *self, Arena *arena, const Matrix *structure, 
 bool reduced_create(Reduced *self, Context *context, Arena *arena, const Matrix *cliques) {
   const int n = cliques->columns, always_dense = 600;
   const Offset entries = (Offset)n * n;
-  *self = (Reduced){context, outer_product_kernel(), .footprint = {0, entries, (entries + n) / 2}};
+  *self = (Reduced){context, outer_product_kernel(),
+                    .footprint = {0, entries, (entries + n) / 2, (double)entries * n / 6}};
   int largest = 0;
   for (int c = 0; c < cliques->rows; c++)
     largest = larger_int((int)(cliques->start[c + 1] - cliques->start[c]), largest);
   if (n > always_dense && largest < n / 2) {
     const Matrix structure = structure_of_normal_matrix(arena, cliques, NULL, n);
     if (arena->failed) return false;
-    if (matrix_entries(&structure) < entries / 8) return create_sparse(self, arena, &structure, largest);
+    if (matrix_entries(&structure) < entries / 8)
+      return create_sparse(self, arena, &structure, largest);
   }
   if ((double)entries > reals_allowed(context)) return false;
   self->matrix = matrix_like(arena, &(Matrix){.form = DENSE, .rows = n, .columns = n});

@@ -16,8 +16,8 @@ typedef struct Reduced {
   Footprint footprint;
 } Reduced;
 
-/* Each row of `cliques` lists unknowns that a product may couple. Returns false if the arena fails or
- * the factor would be too large. */
+/* Each row of `cliques` lists unknowns that a product may couple. Returns false if the arena fails
+ * or the factor would be too large. */
 bool reduced_create(Reduced *self, Context *context, Arena *arena, const Matrix *cliques);
 
 void reduced_add(Reduced *self, const OuterProduct *product);

@@ -1,8 +1,9 @@
-/* P K P' = L S L', where S is a diagonal of signs: the left-looking supernodal method of Ng and Peyton.
+/* P K P' = L S L', where S is a diagonal of signs: the left-looking supernodal method of Ng and
+ * Peyton.
  *
- * Each supernode in turn takes the updates of the earlier ones that have rows among its columns, and
- * is then factorized as a dense block. An earlier one waits in a list for the next that it updates.
- * Large blocks go to BLAS, and small ones to plain loops. */
+ * Each supernode in turn takes the updates of the earlier ones that have rows among its columns,
+ * and is then factorized as a dense block. An earlier one waits in a list for the next that it
+ * updates. Large blocks go to BLAS, and small ones to plain loops. */
 #include "base/vector.h"
 #include "linalg/sparse/factor.h"
 #include "linalg/sparse/symbolic.h"
@@ -102,7 +103,8 @@ static bool factorize_by_lapack(Supernodal *self, const Supernode *node) {
     vector_copy(width, block + j * node->height, self->saved + j * width);
   self->context->host->blas.dpotrf("L", &width, block, &node->height, &info);
   for (Offset j = 0; j < width; j++) {
-    if (info != 0 && self->negatives > 0) vector_copy(width, self->saved + j * width, block + j * node->height);
+    if (info != 0 && self->negatives > 0)
+      vector_copy(width, self->saved + j * width, block + j * node->height);
     self->sign[node->first + j] = 1;
     self->reciprocal[node->first + j] = 1 / block[j + j * node->height];
   }
@@ -112,8 +114,10 @@ static bool factorize_by_lapack(Supernodal *self, const Supernode *node) {
 
 static bool factorize_block(Supernodal *self, const Supernode *node) {
   const int width = node->width, below = node->height - width;
-  if ((Offset)width * width * node->height <= 8 * (Offset)SMALL_WORK) return factorize_plainly(self, node, node->height);
-  if (!(width <= 16 ? factorize_plainly(self, node, width) : factorize_by_lapack(self, node))) return false;
+  if ((Offset)width * width * node->height <= 8 * (Offset)SMALL_WORK)
+    return factorize_plainly(self, node, node->height);
+  if (!(width <= 16 ? factorize_plainly(self, node, width) : factorize_by_lapack(self, node)))
+    return false;
   double *block = self->values + node->values;
   const double one = 1;
   if (below > 0)
@@ -161,27 +165,41 @@ static Factorization factorize(SparseFactor *base, const Matrix *K) {
   return negatives == self->negatives ? FACTORIZED : INDEFINITE;
 }
 
+/* A tall block works on a contiguous copy of its part of x. For a short one the copy is the cost.
+ */
+enum { SHORT_HEIGHT = 16 };
+
 static void substitute_forward(const Supernodal *self, const Supernode *node, double *x) {
   const int *rows = self->structure.rows + node->rows, height = node->height;
-  double *local = self->product;
-  for (int i = 0; i < height; i++) local[i] = x[rows[i]];
-  for (int j = 0; j < node->width; j++) {
-    const double *column = self->values + node->values + (Offset)j * height;
-    const double solved = local[j] * self->reciprocal[node->first + j];
-    local[j] = self->sign[node->first + j] * solved;
-    vector_add(height - j - 1, -solved, column + j + 1, local + j + 1);
+  const double *sign = self->sign + node->first, *reciprocal = self->reciprocal + node->first;
+  const double *column = self->values + node->values;
+  const bool copied = height > SHORT_HEIGHT;
+  double *local = copied ? self->product : x + node->first;
+  for (int i = 0; copied && i < height; i++) local[i] = x[rows[i]];
+  for (int j = 0; j < node->width; j++, column += height) {
+    const double solved = local[j] * reciprocal[j];
+    local[j] = sign[j] * solved;
+    if (copied)
+      vector_add(height - j - 1, -solved, column + j + 1, local + j + 1);
+    else
+      for (int i = j + 1; i < height; i++) x[rows[i]] -= column[i] * solved;
   }
-  for (int i = 0; i < height; i++) x[rows[i]] = local[i];
+  for (int i = 0; copied && i < height; i++) x[rows[i]] = local[i];
 }
 
 static void substitute_backward(const Supernodal *self, const Supernode *node, double *x) {
   const int *rows = self->structure.rows + node->rows, height = node->height;
-  double *local = self->product;
-  for (int i = 0; i < height; i++) local[i] = x[rows[i]];
+  const bool copied = height > SHORT_HEIGHT;
+  double *local = copied ? self->product : x + node->first;
+  for (int i = 0; copied && i < height; i++) local[i] = x[rows[i]];
   for (int j = node->width - 1; j >= 0; j--) {
     const double *column = self->values + node->values + (Offset)j * height;
-    const double known = vector_dot(height - j - 1, column + j + 1, local + j + 1);
-    x[node->first + j] = local[j] = (local[j] - known) * self->reciprocal[node->first + j];
+    double rest = local[j];
+    if (copied)
+      rest -= vector_dot(height - j - 1, column + j + 1, local + j + 1);
+    else
+      for (int i = height - 1; i > j; i--) rest -= column[i] * x[rows[i]];
+    x[node->first + j] = local[j] = rest * self->reciprocal[node->first + j];
   }
 }
 
@@ -191,17 +209,20 @@ static void solve(SparseFactor *base, double *b) {
   double *x = self->permuted;
   for (int k = 0; k < structure->n; k++) x[k] = b[structure->order[k]];
   for (int s = 0; s < structure->count; s++) substitute_forward(self, &structure->supernodes[s], x);
-  for (int s = structure->count - 1; s >= 0; s--) substitute_backward(self, &structure->supernodes[s], x);
+  for (int s = structure->count - 1; s >= 0; s--)
+    substitute_backward(self, &structure->supernodes[s], x);
   for (int k = 0; k < structure->n; k++) b[structure->order[k]] = x[k];
 }
 
 SparseFactor *supernodal_create(Context *context, Arena *arena, const Matrix *K, int negatives) {
   Supernodal *self = ALLOCATE(arena, Supernodal, 1);
-  if (!self || !symbolic_analyse(&self->structure, context, arena, K, reals_allowed(context))) return NULL;
+  if (!self || !symbolic_analyse(&self->structure, context, arena, K, reals_allowed(context)))
+    return NULL;
   const Symbolic *structure = &self->structure;
   const int n = structure->n, widest = smaller_int(n, WIDEST_SUPERNODE);
   const Footprint footprint = {structure->row_count + matrix_entries(K) + 3 * (Offset)n,
-                               structure->value_count + 3 * (Offset)n, structure->nonzeros};
+                               structure->value_count + 3 * (Offset)n, structure->nonzeros,
+                               structure->work};
   self->base = (SparseFactor){factorize, solve, footprint};
   self->context = context;
   self->negatives = negatives;
@@ -214,7 +235,7 @@ SparseFactor *supernodal_create(Context *context, Arena *arena, const Matrix *K,
   self->next_waiting = ALLOCATE(arena, int, structure->count);
   self->rows_used = ALLOCATE(arena, int, structure->count);
   self->places = ALLOCATE(arena, int, structure->tallest);
-  self->product = ALLOCATE(arena, double, (Offset)structure->tallest * widest);
-  self->saved = ALLOCATE(arena, double, (Offset)widest * widest);
+  self->product = ALLOCATE(arena, double, (Offset)structure->tallest *widest);
+  self->saved = ALLOCATE(arena, double, (Offset)widest *widest);
   return arena->failed ? NULL : &self->base;
 }

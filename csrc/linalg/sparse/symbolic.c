@@ -19,7 +19,8 @@ typedef struct Analysis {
 } Analysis;
 
 #define EACH_NEIGHBOUR(self, k, e)                                                                 \
-  for (Offset e = (self)->graph.start[(self)->order[k]]; e < (self)->graph.start[(self)->order[k] + 1]; e++)
+  for (Offset e = (self)->graph.start[(self)->order[k]];                                           \
+       e < (self)->graph.start[(self)->order[k] + 1]; e++)
 
 static int neighbour(const Analysis *self, Offset e) { return self->rank[self->graph.column[e]]; }
 
@@ -43,7 +44,8 @@ static void find_tree(Analysis *self) {
 
 /* Renumbers so that each subtree is a range of columns, which begins at first[j]. */
 static void put_in_postorder(Analysis *self, int *first) {
-  int *size = self->count, *place = self->work[1], *free_end = self->work[2], *moved = self->work[3];
+  int *size = self->count, *place = self->work[1], *free_end = self->work[2],
+      *moved = self->work[3];
   for (int j = 0; j < self->n; j++) size[j] = 1;
   for (int j = 0; j < self->n; j++)
     if (self->parent[j] != NONE) size[self->parent[j]] += size[j];
@@ -105,7 +107,7 @@ static Offset study_order(Analysis *self) {
 /* A few stored zeros are a fair price for a wider block, the more so if it is narrow. */
 static bool worth_joining(int width, int below, Offset nonzeros) {
   const double stored = width * ((width + 1) / 2.0 + below);
-  const double tolerated = width <= 4 ? 1 : width <= 16 ? 0.4 : width <= 48 ? 0.15 : 0.05;
+  const double tolerated = width <= 2 ? 1 : width <= 16 ? 0.25 : width <= 48 ? 0.15 : 0.05;
   return width <= WIDEST_SUPERNODE && stored - (double)nonzeros <= tolerated * stored;
 }
 
@@ -120,7 +122,8 @@ static int group_columns(const Analysis *self, int *owner) {
            self->count[end] == self->count[end - 1] - 1)
       nonzeros += self->count[end++];
     if (first == 0 || self->parent[first - 1] != first ||
-        !worth_joining(open_width + end - first, self->count[end - 1] - 1, open_nonzeros + nonzeros)) {
+        !worth_joining(open_width + end - first, self->count[end - 1] - 1,
+                       open_nonzeros + nonzeros)) {
       supernodes++;
       open_width = 0;
       open_nonzeros = 0;
@@ -135,10 +138,13 @@ static int group_columns(const Analysis *self, int *owner) {
 static void size_supernodes(Symbolic *symbolic, const Analysis *self) {
   for (int j = 0; j < self->n; j++) symbolic->supernodes[symbolic->owner[j]].width++;
   for (int s = 0, first = 0; s < symbolic->count; s++) {
-    const int width = symbolic->supernodes[s].width, height = width + self->count[first + width - 1] - 1;
-    symbolic->supernodes[s] = (Supernode){first, width, height, symbolic->row_count, symbolic->value_count};
+    const int width = symbolic->supernodes[s].width,
+              height = width + self->count[first + width - 1] - 1;
+    symbolic->supernodes[s] =
+        (Supernode){first, width, height, symbolic->row_count, symbolic->value_count};
     symbolic->row_count += height;
     symbolic->value_count += (Offset)width * height;
+    symbolic->work += width * square(height - width / 2.0) / 2;
     symbolic->tallest = larger_int(height, symbolic->tallest);
     first += width;
   }
@@ -168,7 +174,8 @@ static void place_entries(Symbolic *symbolic, const Analysis *self, const Matrix
     for (Offset e = K->start[r]; e < K->start[r + 1]; e++) {
       const int a = self->rank[r], b = self->rank[K->column[e]], j = smaller_int(a, b);
       const Supernode *node = &symbolic->supernodes[symbolic->owner[j]];
-      const Offset row = sorted_position(symbolic->rows + node->rows, node->height, larger_int(a, b));
+      const Offset row =
+          sorted_position(symbolic->rows + node->rows, node->height, larger_int(a, b));
       symbolic->slot[e] = node->values + (Offset)(j - node->first) * node->height + row;
     }
 }
@@ -199,7 +206,8 @@ static bool analyse(Symbolic *symbolic, Analysis *self, Context *context, Arena 
 bool symbolic_analyse(Symbolic *symbolic, Context *context, Arena *arena, const Matrix *K,
                       double most_values) {
   const int n = K->rows;
-  *symbolic = (Symbolic){.n = n, .order = ALLOCATE(arena, int, n), .owner = ALLOCATE(arena, int, n)};
+  *symbolic =
+      (Symbolic){.n = n, .order = ALLOCATE(arena, int, n), .owner = ALLOCATE(arena, int, n)};
   Arena scratch = {0};
   Analysis self = {n, structure_of_graph(&scratch, K), symbolic->order};
   self.rank = ALLOCATE(&scratch, int, n);

@@ -23,6 +23,7 @@ typedef struct Symbolic {
   int *rows;
   Offset *slot; /* the place among the values of each entry of the matrix */
   Offset row_count, value_count, nonzeros;
+  double work; /* multiplications */
   int tallest;
 } Symbolic;
 
