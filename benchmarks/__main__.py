@@ -8,6 +8,7 @@ MODULES = {
     "nist": "small",
     "nist-models": "small",
     "mgh": "small",
+    "methods": "methods",
     "spectrum": "large",
     "products": "large",
     "grid": "sparse",

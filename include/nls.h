@@ -72,17 +72,32 @@ enum nls_model {
   NLS_MODEL_GAUSS_TO_NEWTON = 5,
   NLS_MODEL_TENSOR_GAUSS_NEWTON = 6,
   NLS_MODEL_TENSOR_NEWTON = 7,
-  NLS_MODEL_TENSOR_GAUSS_TO_NEWTON = 8
+  NLS_MODEL_TENSOR_GAUSS_TO_NEWTON = 8,
+  NLS_MODEL_SECANT_TENSOR = 9,
+  NLS_MODEL_DGW = 10,
+  NLS_MODEL_BIGGS = 11,
+  NLS_MODEL_FACTORIZED_BFGS = 12,
+  NLS_MODEL_FACTORIZED_DFP = 13,
+  NLS_MODEL_SONGBAI_ZHIHONG = 14,
+  NLS_MODEL_FLETCHER_XU = 15,
+  NLS_MODEL_LUKSAN_VLCEK = 16
 };
 
-enum nls_globalization { NLS_GLOBALIZATION_REGULARIZATION = 0 };
+enum nls_globalization {
+  NLS_GLOBALIZATION_REGULARIZATION = 0,
+  NLS_GLOBALIZATION_TRUST_REGION = 1,
+  NLS_GLOBALIZATION_DOGLEG = 2,
+  NLS_GLOBALIZATION_LINE_SEARCH = 3
+};
 
 enum nls_linear_solver {
   NLS_LINEAR_SOLVER_AUTO = 0,
   NLS_LINEAR_SOLVER_CHOLESKY = 1,
   NLS_LINEAR_SOLVER_QR = 2,
+  NLS_LINEAR_SOLVER_SVD = 3,
   NLS_LINEAR_SOLVER_AUGMENTED = 4,
-  NLS_LINEAR_SOLVER_LANCZOS = 5
+  NLS_LINEAR_SOLVER_LANCZOS = 5,
+  NLS_LINEAR_SOLVER_LSQR = 6
 };
 
 enum nls_norm {
@@ -107,6 +122,18 @@ enum nls_weight_update {
   NLS_WEIGHT_UPDATE_GOULD_PORCELLI_TOINT = 5
 };
 
+enum nls_sizing {
+  NLS_SIZING_AUTOMATIC = 0,
+  NLS_SIZING_NONE = 1,
+  NLS_SIZING_BIGGS = 2,
+  NLS_SIZING_BIGGS_ABSOLUTE = 3,
+  NLS_SIZING_DGW = 4,
+  NLS_SIZING_A1 = 5,
+  NLS_SIZING_A2 = 6,
+  NLS_SIZING_B1 = 7,
+  NLS_SIZING_B2 = 8
+};
+
 /* The controls that the solve and the tensor models' inner solve each have. Their meanings, ranges
  * and defaults are in docs/controls.md, and `nls spec` prints them. */
 #define NLS_ITERATION_CONTROLS                                                                     \
@@ -121,6 +148,10 @@ enum nls_weight_update {
   int model, globalization, linear_solver, norm, non_monotone, weight_update_strategy;             \
   bool subproblem_direct, renormalize_weight, magic_step;                                          \
   double switch_to_newton, power, factorization_memory_limit;                                      \
+  int sizing;                                                                                      \
+  bool structured_secant;                                                                          \
+  double switch_to_secant, initial_radius, backtracking_factor;                                    \
+  double stop_c_largest, stop_cosine, stop_last_step;                                              \
   double stop_orthogonal, stop_x_relative, stop_f_relative;                                        \
   double stop_c_absolute, stop_c_relative, stop_g_absolute, stop_g_relative, stop_s;               \
   double initial_weight, minimum_weight, initial_inner_weight;                                     \

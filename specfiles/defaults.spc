@@ -5,12 +5,15 @@ BEGIN NLS SPECIFICATIONS
   fortran-indexing                                no
   ! The model of f that a step minimizes. One of dynamic (0), first_order (1),
   ! barely_second_order (2), gauss_newton (3), newton (4), gauss_to_newton (5),
-  ! tensor_gauss_newton (6), tensor_newton (7), tensor_gauss_to_newton (8).
+  ! tensor_gauss_newton (6), tensor_newton (7), tensor_gauss_to_newton (8), secant_tensor (9),
+  ! dgw (10), biggs (11), factorized_bfgs (12), factorized_dfp (13), songbai_zhihong (14),
+  ! fletcher_xu (15), luksan_vlcek (16).
   model-used                                      dynamic
-  ! How steps are kept short enough for the model to hold. One of regularization (0).
+  ! How steps are kept short enough for the model to hold. One of regularization (0),
+  ! trust_region (1), dogleg (2), line_search (3).
   globalization-used                              regularization
-  ! How the equations for a step are solved. One of auto (0), cholesky (1), qr (2), augmented
-  ! (4), lanczos (5).
+  ! How the equations for a step are solved. One of auto (0), cholesky (1), qr (2), svd (3),
+  ! augmented (4), lanczos (5), lsqr (6).
   linear-solver-used                              auto
   ! Steps may come from factorizations. If not, they come from the Lanczos method.
   sub-problem-direct                              yes
@@ -25,6 +28,15 @@ BEGIN NLS SPECIFICATIONS
   regularization-power                            -1.0
   ! The |g| / |c| below which gauss_to_newton turns to Newton.
   switch-to-newton-tolerance                      0.1
+  ! The hybrids update B if f falls by less than this share. Negative means 0.2, or 0.0005 for
+  ! luksan_vlcek.
+  switch-to-secant-tolerance                      -1.0
+  ! How dgw, biggs and the three factorized models shrink their secant term before an update.
+  ! One of automatic (0), none (1), biggs (2), biggs_absolute (3), dgw (4), a1 (5), a2 (6), b1
+  ! (7), b2 (8).
+  sizing-used                                     automatic
+  ! The three factorized models make B s equal (J+ - J)'c+ + J+'J+ s. If not, the change in g.
+  structured-secant-equation                      yes
   ! 0 says that there is no Jacobian. Between 1 (products) and 2 (matrix), the solve call
   ! decides.
   jacobian-available                              2
@@ -48,6 +60,13 @@ BEGIN NLS SPECIFICATIONS
   absolute-gradient-accuracy-required             0.0
   ! Converged if |g| / |c| is at most this share of its first value.
   relative-gradient-reduction-required            0.0
+  ! Converged if no weighted residual is larger than this.
+  largest-residual-allowed                        0.0
+  ! Converged if c has at most this cosine with every column of J,
+  largest-cosine-allowed                          0.0
+  ! and, unless this is negative, no unknown last moved by more than this times max(1, the
+  ! largest).
+  largest-last-step-allowed                       -1.0
   ! Stop if a step changes no unknown by more than this share of it. That alone is not
   ! convergence.
   minimum-step-allowed                            2.220446049250313e-16
@@ -73,9 +92,14 @@ BEGIN NLS SPECIFICATIONS
   initial-inner-regularization-weight             -1.0
   ! When the norm changes, rescale the weight to keep its effect.
   renormalize-weight                              no
-  ! A step is accepted if the ratio of actual to predicted decrease is above this.
+  ! The first radius of trust_region and dogleg. Unless positive, about the length of x.
+  initial-trust-region-radius                     -1.0
+  ! What line_search multiplies a failed step by. 0 means from 0.1 to 0.5, by interpolation.
+  line-search-backtracking-factor                 0.0
+  ! A step is accepted if the ratio of actual to predicted decrease is above this. In
+  ! line_search, Armijo's constant.
   successful-iteration-tolerance                  1e-08
-  ! The weight falls if the ratio is at least this,
+  ! The radius grows if the ratio is at least this. The weight falls if it is at least this,
   very-successful-iteration-tolerance             0.75
   ! and at most this.
   too-successful-iteration-tolerance              2.0
@@ -126,6 +150,9 @@ BEGIN NLS-INNER SPECIFICATIONS
   norm-used                                       automatic
   regularization-power                            -1.0
   switch-to-newton-tolerance                      0.1
+  switch-to-secant-tolerance                      -1.0
+  sizing-used                                     automatic
+  structured-secant-equation                      yes
   jacobian-available                              2
   hessian-available                               0
   history-length-for-non-monotone-descent         0
@@ -137,6 +164,9 @@ BEGIN NLS-INNER SPECIFICATIONS
   relative-residual-reduction-required            0.0
   absolute-gradient-accuracy-required             0.0
   relative-gradient-reduction-required            0.0
+  largest-residual-allowed                        0.0
+  largest-cosine-allowed                          0.0
+  largest-last-step-allowed                       -1.0
   minimum-step-allowed                            2.220446049250313e-16
   maximum-number-of-iterations                    50
   maximum-cpu-time-limit                          -1.0
@@ -148,6 +178,8 @@ BEGIN NLS-INNER SPECIFICATIONS
   minimum-regularization-weight                   0.0
   initial-inner-regularization-weight             -1.0
   renormalize-weight                              no
+  initial-trust-region-radius                     -1.0
+  line-search-backtracking-factor                 0.0
   successful-iteration-tolerance                  1e-08
   very-successful-iteration-tolerance             0.75
   too-successful-iteration-tolerance              2.0

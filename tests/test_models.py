@@ -19,7 +19,7 @@ FORMATS = list(
 
 @pytest.mark.parametrize("formats", FORMATS, ids="-".join)
 @pytest.mark.parametrize("route", ROUTES)
-@pytest.mark.parametrize("model", nls.Model, ids=lambda model: model.name)
+@pytest.mark.parametrize("model", list(nls.Model)[:9], ids=lambda model: model.name)
 def test_all_agree(model, route, formats):
     arguments = {"model": model, "formats": formats, "w": WEIGHTS, **ROUTES[route]}
     result, points = run(PROBLEM, **arguments)

@@ -1,6 +1,7 @@
 """The sparse routes against dense NumPy solves."""
 
 import _thread
+import signal
 import threading
 
 import numpy as np
@@ -238,7 +239,16 @@ def long_factorization():
     return sparse.csr_array((rng.uniform(1, 2, 4 * n), columns, 2 * np.arange(2 * n + 1)))
 
 
+@pytest.fixture
+def ctrl_c_is_heard():
+    """A process that was started in the background ignores it."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 @pytest.mark.parametrize("by_keyboard", [False, True])
+@pytest.mark.usefixtures("ctrl_c_is_heard")
 def test_a_long_factorization_can_be_stopped(long_factorization, by_keyboard):
     A = long_factorization
     solver = nls.Solver(linear_solver="cholesky")

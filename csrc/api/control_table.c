@@ -16,18 +16,31 @@ static const Choice MODELS[] = {
   {"tensor_gauss_newton", NLS_MODEL_TENSOR_GAUSS_NEWTON},
   {"tensor_newton", NLS_MODEL_TENSOR_NEWTON},
   {"tensor_gauss_to_newton", NLS_MODEL_TENSOR_GAUSS_TO_NEWTON},
+  {"secant_tensor", NLS_MODEL_SECANT_TENSOR},
+  {"dgw", NLS_MODEL_DGW},
+  {"biggs", NLS_MODEL_BIGGS},
+  {"factorized_bfgs", NLS_MODEL_FACTORIZED_BFGS},
+  {"factorized_dfp", NLS_MODEL_FACTORIZED_DFP},
+  {"songbai_zhihong", NLS_MODEL_SONGBAI_ZHIHONG},
+  {"fletcher_xu", NLS_MODEL_FLETCHER_XU},
+  {"luksan_vlcek", NLS_MODEL_LUKSAN_VLCEK},
   {0}};
 
 static const Choice GLOBALIZATIONS[] = {
   {"regularization", NLS_GLOBALIZATION_REGULARIZATION},
+  {"trust_region", NLS_GLOBALIZATION_TRUST_REGION},
+  {"dogleg", NLS_GLOBALIZATION_DOGLEG},
+  {"line_search", NLS_GLOBALIZATION_LINE_SEARCH},
   {0}};
 
 static const Choice LINEAR_SOLVERS[] = {
   {"auto", NLS_LINEAR_SOLVER_AUTO},
   {"cholesky", NLS_LINEAR_SOLVER_CHOLESKY},
   {"qr", NLS_LINEAR_SOLVER_QR},
+  {"svd", NLS_LINEAR_SOLVER_SVD},
   {"augmented", NLS_LINEAR_SOLVER_AUGMENTED},
   {"lanczos", NLS_LINEAR_SOLVER_LANCZOS},
+  {"lsqr", NLS_LINEAR_SOLVER_LSQR},
   {0}};
 
 static const Choice NORMS[] = {
@@ -50,6 +63,18 @@ static const Choice WEIGHT_UPDATES[] = {
   {"imitate_trust_region", NLS_WEIGHT_UPDATE_IMITATE_TRUST_REGION},
   {"raise_lower_bound", NLS_WEIGHT_UPDATE_RAISE_LOWER_BOUND},
   {"gould_porcelli_toint", NLS_WEIGHT_UPDATE_GOULD_PORCELLI_TOINT},
+  {0}};
+
+static const Choice SIZINGS[] = {
+  {"automatic", NLS_SIZING_AUTOMATIC},
+  {"none", NLS_SIZING_NONE},
+  {"biggs", NLS_SIZING_BIGGS},
+  {"biggs_absolute", NLS_SIZING_BIGGS_ABSOLUTE},
+  {"dgw", NLS_SIZING_DGW},
+  {"a1", NLS_SIZING_A1},
+  {"a2", NLS_SIZING_A2},
+  {"b1", NLS_SIZING_B1},
+  {"b2", NLS_SIZING_B2},
   {0}};
 
 #define MEMBER(name) (((struct BLOCK *)0)->name)
@@ -88,6 +113,12 @@ static const ControlEntry ITERATION[] = {
     "The power of that length in the regularization. Below 2 means 3, or 2 for tensor models."),
   ANY_NUMBER(switch_to_newton, "switch-to-newton-tolerance", 0.1,
     "The |g| / |c| below which gauss_to_newton turns to Newton."),
+  NUMBER(switch_to_secant, "switch-to-secant-tolerance", -1, -INFINITY, 1,
+    "The hybrids update B if f falls by less than this share. Negative means 0.2, or 0.0005 for luksan_vlcek."),
+  CHOICE(sizing, "sizing-used", SIZINGS,
+    "How dgw, biggs and the three factorized models shrink their secant term before an update."),
+  LOGICAL(structured_secant, "structured-secant-equation", true,
+    "The three factorized models make B s equal (J+ - J)'c+ + J+'J+ s. If not, the change in g."),
   NUMBER(jacobian_available, "jacobian-available", 2, 0, 2,
     "0 says that there is no Jacobian. Between 1 (products) and 2 (matrix), the solve call decides."),
   NUMBER(hessian_available, "hessian-available", 0, 0, 2,
@@ -111,6 +142,12 @@ static const ControlEntry ITERATION[] = {
     "Converged if |g| / |c| is at most this."),
   ANY_NUMBER(stop_g_relative, "relative-gradient-reduction-required", 0,
     "Converged if |g| / |c| is at most this share of its first value."),
+  ANY_NUMBER(stop_c_largest, "largest-residual-allowed", 0,
+    "Converged if no weighted residual is larger than this."),
+  ANY_NUMBER(stop_cosine, "largest-cosine-allowed", 0,
+    "Converged if c has at most this cosine with every column of J,"),
+  ANY_NUMBER(stop_last_step, "largest-last-step-allowed", -1,
+    "and, unless this is negative, no unknown last moved by more than this times max(1, the largest)."),
   ANY_NUMBER(stop_s, "minimum-step-allowed", DBL_EPSILON,
     "Stop if a step changes no unknown by more than this share of it. That alone is not convergence."),
   NUMBER(maxit, "maximum-number-of-iterations", 1000, 0, INFINITY,
@@ -134,10 +171,14 @@ static const ControlEntry ITERATION[] = {
     "The first weight of a tensor model's inner solve. Negative leaves it to that solve's controls."),
   LOGICAL(renormalize_weight, "renormalize-weight", false,
     "When the norm changes, rescale the weight to keep its effect."),
+  NUMBER(initial_radius, "initial-trust-region-radius", -1, -INFINITY, 1e300,
+    "The first radius of trust_region and dogleg. Unless positive, about the length of x."),
+  NUMBER(backtracking_factor, "line-search-backtracking-factor", 0, 0, 0.9,
+    "What line_search multiplies a failed step by. 0 means from 0.1 to 0.5, by interpolation."),
   NUMBER(eta_successful, "successful-iteration-tolerance", 1e-8, 0, 1,
-    "A step is accepted if the ratio of actual to predicted decrease is above this."),
+    "A step is accepted if the ratio of actual to predicted decrease is above this. In line_search, Armijo's constant."),
   NUMBER(eta_very_successful, "very-successful-iteration-tolerance", 0.75, 0, 1,
-    "The weight falls if the ratio is at least this,"),
+    "The radius grows if the ratio is at least this. The weight falls if it is at least this,"),
   NUMBER(eta_too_successful, "too-successful-iteration-tolerance", 2, 1, INFINITY,
     "and at most this."),
   NUMBER(weight_decrease, "regularization-weight-decrease-factor", 0.1, 0, 1,

@@ -8,7 +8,7 @@
 
 /* begin types */
 
-enum { MESSAGE_SIZE = 400 };
+enum { MESSAGE_SIZE = 480 };
 
 typedef enum ControlType {
   CONTROL_LOGICAL,

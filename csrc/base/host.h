@@ -21,6 +21,9 @@ typedef void Dtrsm(const char *side, const char *uplo, const char *trans, const 
 typedef void Dpotrf(const char *uplo, const int *n, double *a, const int *lda, int *info);
 typedef void Dgeqp3(const int *m, const int *n, double *a, const int *lda, int *jpvt, double *tau,
                     double *work, const int *lwork, int *info);
+typedef void Dgesvd(const char *jobu, const char *jobvt, const int *m, const int *n, double *a,
+                    const int *lda, double *s, double *u, const int *ldu, double *vt,
+                    const int *ldvt, double *work, const int *lwork, int *info);
 typedef void Dtpqrt(const int *m, const int *n, const int *l, const int *nb, double *a,
                     const int *lda, double *b, const int *ldb, double *t, const int *ldt,
                     double *work, int *info);
@@ -32,6 +35,7 @@ typedef void Dtpqrt(const int *m, const int *n, const int *l, const int *nb, dou
   X(Dtrsm, dtrsm)                                                                                  \
   X(Dpotrf, dpotrf)                                                                                \
   X(Dgeqp3, dgeqp3)                                                                                \
+  X(Dgesvd, dgesvd)                                                                                \
   X(Dtpqrt, dtpqrt)
 
 typedef struct Blas {

@@ -57,6 +57,12 @@ static inline double vector_dot(Offset n, const double *x, const double *y) {
 
 static inline double vector_norm(Offset n, const double *x) { return sqrt(vector_dot(n, x, x)); }
 
+static inline double vector_largest(Offset n, const double *x) {
+  double largest = 0;
+  for (Offset i = 0; i < n; i++) largest = larger(fabs(x[i]), largest);
+  return largest;
+}
+
 /* The norm of d x, entry by entry. */
 static inline double vector_weighted_norm(Offset n, const double *d, const double *x) {
   double sum = 0;

@@ -19,14 +19,17 @@ static void create_point(Point *point, Arena *arena, const Problem *problem, con
 static LinearSolver *create_linear_solver(Context *context, Arena *arena, const Problem *problem,
                                           const Method *method) {
   LinearSolver *solver = NULL;
-  if (method->route == ROUTE_DENSE)
+  if (method->linear_solver == NLS_LINEAR_SOLVER_SVD)
+    solver = svd_solver_create(context, arena, problem->n, problem->m);
+  else if (method->route == ROUTE_DENSE)
     solver = dense_solver_create(context, arena, problem->n, problem->m, method->linear_solver);
   if (method->route == ROUTE_SPARSE)
     solver = sparse_solver_create(context, arena, &problem->J,
                                   method->uses_hessian ? &problem->H : NULL, method->linear_solver);
   if (!solver && !arena->failed && method->route != ROUTE_LANCZOS &&
-      method->linear_solver != NLS_LINEAR_SOLVER_AUTO) {
-    halt_for_memory(context, "this linear_solver's factors (auto would use lanczos)");
+      (method->linear_solver != NLS_LINEAR_SOLVER_AUTO ||
+       model_kind(method->model)->needs_factorization)) {
+    halt_for_memory(context, "the factors (the default model and linear_solver need none)");
     arena->failed = true;
   }
   return solver;
@@ -46,6 +49,19 @@ static void create_minimizers(Iteration *it, Arena *arena, const Problem *proble
   if (it->stepper) minimizer_create(it->stepper, it->context, arena, diagonal, it->n, 0);
 }
 
+static Globalization *create_step_rule(const Iteration *it, Arena *arena, const Method *method) {
+  switch ((enum nls_globalization)method->globalization) {
+  case NLS_GLOBALIZATION_TRUST_REGION: return trust_region_create(it->context, arena, it->stepper);
+  case NLS_GLOBALIZATION_DOGLEG:
+    return dogleg_create(it->context, arena, it->stepper, it->n, it->m);
+  case NLS_GLOBALIZATION_LINE_SEARCH:
+    return line_search_create(it->context, arena, it->stepper, it->n);
+  case NLS_GLOBALIZATION_REGULARIZATION: break;
+  }
+  return regularization_create(it->context, arena, it->stepper,
+                               model_kind(method->model)->inner_model ? 2 : 3);
+}
+
 Iteration *iteration_create(Context *context, Arena *arena, const Problem *problem,
                             const Method *method) {
   const int n = problem->n, m = problem->m;
@@ -62,10 +78,11 @@ Iteration *iteration_create(Context *context, Arena *arena, const Problem *probl
   create_minimizers(it, arena, problem, method);
   const bool direct = it->minimizer.direct != NULL;
   const ModelSetup setup = {context, &problem->J, method->uses_hessian ? &problem->H : NULL, direct,
-                            .dense = direct && method->route == ROUTE_DENSE};
+                            .dense = direct && method->route == ROUTE_DENSE &&
+                                     method->linear_solver != NLS_LINEAR_SOLVER_SVD};
   it->model = kind->create(arena, &setup);
   if (arena->failed) return NULL;
-  it->globalization = regularization_create(context, arena, it->stepper, kind->inner_model ? 2 : 3);
+  it->globalization = create_step_rule(it, arena, method);
   derivatives_create(&it->derivatives, context, arena, it->model, &problem->J);
   norm_create(&it->norm, context, arena, &problem->J, setup.H);
   judge_create(&it->judge, context->control, &it->extents, arena, n, m, method->history);

@@ -119,7 +119,7 @@ static Progress accept(Iteration *it) {
     it->extents.x[j] = larger(fabs(at->x[j]), it->extents.x[j]);
   }
   judge_arrive(&it->judge, at, it->step.predicted);
-  if (stopping_arrive(&it->stopping, at, from ? &it->outcome : NULL) == HALTED) return HALTED;
+  if (stopping_arrive(&it->stopping, at, from, &it->outcome) == HALTED) return HALTED;
   it->model->table->build(it->model, at, from);
   norm_begin(&it->norm, &it->extents, at, from);
   return go_to(it, UPDATE_NORM, at);
@@ -153,7 +153,7 @@ static Progress test_convergence(Iteration *it, Request *request) {
 
 static Progress try_step(Iteration *it, Request *request) {
   for (int j = 0; j < it->n; j++) it->trial->x[j] = it->current->x[j] + it->step.s[j];
-  it->context->inform.iter++;
+  it->context->inform.iter += it->stalled || !it->globalization->backtracking;
   if (vector_find_nonfinite(it->n, it->trial->x) < 0)
     return ask_for_residuals(it, request,
                              it->context->control->magic_step ? OFFER_MAGIC_STEP : JUDGE_TRIAL);
@@ -171,9 +171,11 @@ static Progress probe(Iteration *it, Request *request) {
 }
 
 static Progress begin_step(Iteration *it, Request *request) {
-  report_select(it->context, it->context->inform.iter + 1);
+  const bool backtracking = it->globalization->backtracking;
+  report_select(it->context, it->context->inform.iter + !backtracking);
   if (it->stalled || judge_stalled(&it->judge)) return probe(it, request);
-  if (allowance_check(it->context) == HALTED) return HALTED;
+  if (backtracking ? out_of_time(it->context) : allowance_check(it->context) == HALTED)
+    return HALTED;
   const Subproblem problem = {&it->model->quadratic, &it->norm.metric,
                               .forcing = stopping_forcing_term(&it->stopping), .enough = INFINITY};
   it->globalization->table->begin(it->globalization, &problem, &it->step);
@@ -199,7 +201,7 @@ static Progress compute_step(Iteration *it, Request *request) {
                       &it->step);
     return go_to(it, MINIMIZE_TENSOR, it->current);
   }
-  if (it->model->table->refine)
+  if (it->model->table->refine && !it->globalization->backtracking)
     it->model->table->refine(it->model, it->current, it->stepper->direct, &it->norm.metric,
                              &it->step);
   return try_step(it, request);

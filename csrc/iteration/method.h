@@ -31,7 +31,7 @@ typedef enum Route { ROUTE_DENSE, ROUTE_SPARSE, ROUTE_LANCZOS } Route;
 /* All that decides which objects a solve needs, and how large they are: solves with equal methods
  * share them. Its members are all int, so that methods compare as bytes. */
 typedef struct Method {
-  int model, norm, linear_solver, route, products, uses_hessian;
+  int model, globalization, norm, linear_solver, route, products, uses_hessian;
   int history, krylov_limit, semi_bandwidth, icfs_vectors, memory_limit_kilobytes;
 } Method;
 

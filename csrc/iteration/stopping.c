@@ -43,10 +43,21 @@ static double largest_removable_part(const Stopping *stopping) {
   return larger(control->stop_orthogonal * at->norm_c, vanishing ? small : smaller(small, by_step));
 }
 
-Progress stopping_arrive(Stopping *stopping, const Point *at, const Outcome *outcome) {
+static bool within_cosine(const Control *control, const Point *at, const Point *from) {
+  if (control->stop_cosine <= 0 || along_worst_column(at) > control->stop_cosine * at->norm_c)
+    return false;
+  double moved = from ? 0 : INFINITY;
+  for (int j = 0; from && j < at->J.columns; j++)
+    moved = larger(fabs(at->x[j] - from->x[j]), moved);
+  return control->stop_last_step < 0 ||
+         moved <= control->stop_last_step * larger(vector_largest(at->J.columns, at->x), 1);
+}
+
+Progress stopping_arrive(Stopping *stopping, const Point *at, const Point *from,
+                         const Outcome *outcome) {
   const Control *control = stopping->context->control;
   stopping->at = at;
-  stopping->first = !outcome;
+  stopping->first = !from;
   if (stopping->first) {
     stopping->minimizer->has_solved = false;
     stopping->first_norm_c = at->norm_c;
@@ -62,7 +73,11 @@ Progress stopping_arrive(Stopping *stopping, const Point *at, const Outcome *out
   if (gradient > 0 && at->norm_g <= gradient)
     return converge(stopping->context, at,
                     "|g| / |c| is within stop_g_absolute or stop_g_relative");
-  if (outcome && !outcome->blind && outcome->ratio > 0.25 &&
+  if (control->stop_c_largest > 0 && vector_largest(at->J.rows, at->c) <= control->stop_c_largest)
+    return converge(stopping->context, at, "every residual is within stop_c_largest");
+  if (within_cosine(control, at, from))
+    return converge(stopping->context, at, "every cosine is within stop_cosine");
+  if (from && !outcome->blind && outcome->ratio > 0.25 &&
       outcome->decrease <= control->stop_f_relative * point_objective(at))
     return converge(stopping->context, at, "the last decrease in f was within stop_f_relative");
   return RUNNING;

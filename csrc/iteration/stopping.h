@@ -23,9 +23,10 @@ typedef struct Stopping {
 void stopping_create(Stopping *stopping, Context *context, Arena *arena, Minimizer *minimizer,
                      const Judge *judge);
 
-/* The tests that need no step, for a newly accepted point. `outcome` is that of the step that led
- * to it, or NULL at the start. Returns HALTED or RUNNING. */
-Progress stopping_arrive(Stopping *stopping, const Point *at, const Outcome *outcome);
+/* The tests that need no step, for a newly accepted point. `outcome` is that of the step from
+ * the point before, which is NULL at the start. Returns HALTED or RUNNING. */
+Progress stopping_arrive(Stopping *stopping, const Point *at, const Point *from,
+                         const Outcome *outcome);
 
 /* The other tests of that point. They end HALTED if the solve is over, and DONE if it should go on.
  * The metric serves only to precondition. */

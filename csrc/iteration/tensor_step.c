@@ -39,7 +39,9 @@ static void derive_controls(Control *inner, const Control *outer, const Method *
   if (inner->linear_solver == NLS_LINEAR_SOLVER_AUTO && inner->subproblem_direct &&
       norm_is_diagonal(outer->norm))
     inner->linear_solver =
-        method->route == ROUTE_LANCZOS ? NLS_LINEAR_SOLVER_LANCZOS : outer->linear_solver;
+        method->route == ROUTE_LANCZOS && outer->linear_solver == NLS_LINEAR_SOLVER_AUTO
+            ? NLS_LINEAR_SOLVER_LANCZOS
+            : outer->linear_solver;
   if (!inner->prefix[0]) (void)snprintf(inner->prefix, sizeof inner->prefix, "    inner");
 }
 
@@ -60,7 +62,8 @@ bool tensor_step_choose_method(Method *inner, Context *context, const Problem *p
                                const Method *outer) {
   Control control;
   derive_controls(&control, context->control, outer);
-  Context trial = {.host = context->host, .control = &control};
+  Context trial = {
+      .host = context->host, .control = &control, .lengthy_stages = context->lengthy_stages};
   if (problem->m > INT_MAX - problem->n) {
     halt(&trial, NLS_BAD_INPUT, "m + n must be below 2^31.");
   } else if (model_kind(control.model)->inner_model) {

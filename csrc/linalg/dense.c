@@ -2,6 +2,8 @@
 
 #include "base/vector.h"
 
+#include <float.h>
+
 enum { SMALL_ORDER = 16, PANEL_WIDTH = 32 };
 
 void dense_solve(int n, const double *R, int stride, double *x) {
@@ -49,6 +51,27 @@ Factorization dense_cholesky(Context *context, int n, double *A) {
     column[j] = sqrt(pivot);
   }
   return FACTORIZED;
+}
+
+/* Each pivot is made positive, and large enough that no entry of R passes sqrt(bound). */
+void dense_modified_cholesky(int n, double *A) {
+  double diagonal = 0, elsewhere = 0;
+  for (Offset j = 0; j < n; j++) {
+    diagonal = larger(fabs(A[j + j * n]), diagonal);
+    elsewhere = larger(vector_largest(j, A + j * n), elsewhere);
+  }
+  const double least = larger(DBL_EPSILON * (diagonal + elsewhere), DBL_MIN);
+  const double bound = larger(larger(diagonal, elsewhere / n), least);
+  for (Offset k = 0; k < n; k++) {
+    double largest = 0;
+    for (Offset j = k; j < n; j++) {
+      A[k + j * n] -= vector_dot(k, A + k * n, A + j * n);
+      if (j > k) largest = larger(fabs(A[k + j * n]), largest);
+    }
+    const double root = sqrt(larger(larger(fabs(A[k + k * n]), square(largest) / bound), least));
+    A[k + k * n] = root;
+    for (Offset j = k + 1; j < n; j++) A[k + j * n] /= root;
+  }
 }
 
 /* One step of inverse iteration, from signs chosen to make the solution grow (Cline, Moler,

@@ -14,6 +14,10 @@ typedef enum Factorization {
 /* Overwrites the upper triangle of A with R, where A = R'R. */
 Factorization dense_cholesky(Context *context, int n, double *A);
 
+/* The same for A + E, where the diagonal E >= 0 makes it safely positive definite (Gill, Murray and
+ * Wright). A should be well scaled. */
+void dense_modified_cholesky(int n, double *A);
+
 /* Estimates, from below, the largest eigenvalue of the inverse of R'R scaled to a unit diagonal. */
 double dense_condition(int n, const double *R, double *work /* 2 n */);
 

@@ -45,18 +45,26 @@ static bool form_gram(DenseSolver *solver, const Matrix *A) {
   return true;
 }
 
-/* Factorizes with the diagonal raised by the share `ridge` of itself. */
-static Factorization try_cholesky(DenseSolver *solver, const Metric *metric, double shift,
-                                  double ridge) {
+/* Leaves B in `factor`, unless the context is halted. */
+static bool form_hessian(DenseSolver *solver) {
   const Quadratic *q = solver->quadratic;
   const Offset n = q->n;
   if (q->root && stamp_renew(&solver->squared, q->root) && !form_gram(solver, q->root))
-    return ABANDONED;
+    return false;
   if (q->root)
     vector_copy(n * n, solver->gram, solver->factor);
   else
     vector_zero(n * n, solver->factor);
   if (q->extra) symmetric_add_to_dense(q->extra, solver->factor);
+  return true;
+}
+
+/* Factorizes with the diagonal raised by the share `ridge` of itself. */
+static Factorization try_cholesky(DenseSolver *solver, const Metric *metric, double shift,
+                                  double ridge) {
+  const Quadratic *q = solver->quadratic;
+  const Offset n = q->n;
+  if (!form_hessian(solver)) return ABANDONED;
   add_metric(solver, metric, shift);
   for (Offset j = 0; j < n && q->root && quadratic_is_convex(q); j++) {
     double *diagonal = solver->factor + j + j * n;
@@ -102,6 +110,23 @@ static Factorization factorize(LinearSolver *base, const Quadratic *quadratic, c
   return qr_factorize(&solver->qr, quadratic, metric, shift);
 }
 
+static bool factorize_modified(LinearSolver *base, const Metric *metric) {
+  DenseSolver *solver = (DenseSolver *)base;
+  const Offset n = metric->n;
+  const double *D = metric->scale;
+  if (!D || !solver->quadratic->root || solver->method == NLS_LINEAR_SOLVER_QR || n > 1000 ||
+      !form_hessian(solver))
+    return false;
+  for (Offset j = 0; j < n; j++)
+    for (Offset i = 0; i <= j; i++) solver->factor[i + j * n] /= D[i] * D[j];
+  dense_modified_cholesky(metric->n, solver->factor);
+  for (Offset j = 0; j < n; j++)
+    vector_scale(j + 1, D[j], solver->factor + j * n, solver->factor + j * n);
+  solver->by_qr = false;
+  base->route = "cholesky";
+  return true;
+}
+
 static void solve(LinearSolver *base, double *b) {
   DenseSolver *solver = (DenseSolver *)base;
   const int n = solver->quadratic->n;
@@ -115,7 +140,9 @@ static void solve(LinearSolver *base, double *b) {
 
 static double minimize(LinearSolver *base, double *s) {
   DenseSolver *solver = (DenseSolver *)base;
-  if (solver->by_qr) return qr_minimize(&solver->qr, s);
+  if (solver->by_qr)
+    return solver->quadratic->residual ? qr_minimize(&solver->qr, s)
+                                       : linear_solver_minimize_plainly(base, solver->quadratic, s);
   const int n = solver->quadratic->n;
   vector_scale(n, -1, solver->quadratic->gradient, s);
   dense_solve_transposed(n, solver->factor, n, s);
@@ -126,7 +153,7 @@ static double minimize(LinearSolver *base, double *s) {
 
 LinearSolver *dense_solver_create(Context *context, Arena *arena, int n, int rows,
                                   enum nls_linear_solver method) {
-  static const LinearSolverTable table = {factorize, solve, minimize};
+  static const LinearSolverTable table = {factorize, solve, minimize, NULL, factorize_modified};
   const Offset entries = (Offset)n * n;
   const int squares_held = method == NLS_LINEAR_SOLVER_CHOLESKY ? 2 : 5;
   if (squares_held * (double)entries > reals_allowed(context)) return NULL;

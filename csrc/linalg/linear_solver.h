@@ -28,6 +28,11 @@ typedef struct LinearSolverTable {
   void (*solve)(LinearSolver *solver, double *b);
   /* s = -(B + shift M)^-1 g, and returns -g's. May be NULL if `solve` would be as accurate. */
   double (*minimize)(LinearSolver *solver, double *s);
+  /* Changes the final step within the null space of B. May be NULL. */
+  void (*shorten)(LinearSolver *solver, double *s);
+  /* After `factorize` has found B indefinite, with no shift: factorizes B + E for a diagonal E that
+   * mends it, and returns true. May be NULL. */
+  bool (*factorize_modified)(LinearSolver *solver, const Metric *metric);
 } LinearSolverTable;
 
 /* The first member of each solver's own struct. */
@@ -54,6 +59,13 @@ LinearSolver *sparse_solver_create(Context *context, Arena *arena, const Matrix 
 /* For a quadratic of any order up to n without A, whose S (if any) has the structure of a diagonal
  * or tridiagonal band, and a diagonal M. */
 LinearSolver *band_solver_create(Arena *arena, int n);
+
+/* For a quadratic with A and r, without S, and a diagonal M. */
+LinearSolver *svd_solver_create(Context *context, Arena *arena, int n, int rows);
+
+/* For a quadratic of any order k up to n whose A is lower bidiagonal, k + 1 by k, with its entries
+ * in order by rows; whose r is zero but for its first entry; and M = I. */
+LinearSolver *bidiagonal_solver_create(Arena *arena, int n);
 
 double linear_solver_minimize(LinearSolver *solver, const Quadratic *quadratic, double *s);
 /* The same by `solve`. */

@@ -21,8 +21,9 @@ Offset qr_create(Qr *qr, Context *context, Arena *arena, int n, int rows) {
   return arena->failed ? 0 : (n + order + qr->block_rows) * order;
 }
 
-/* Leaves the triangle of [A, r] in `shifted`, reading A a block of rows at a time. */
-static bool triangularize(Qr *qr, const Quadratic *quadratic) {
+double negligible_share(int n, int rows) { return DBL_EPSILON * (10.0 + n + sqrt(rows)); }
+
+bool qr_triangularize(Qr *qr, const Quadratic *quadratic) {
   const Matrix *A = quadratic->root;
   const int n = qr->n;
   vector_zero((Offset)(n + 1) * (n + 1), qr->shifted);
@@ -30,7 +31,8 @@ static bool triangularize(Qr *qr, const Quadratic *quadratic) {
     if (first > 0 && out_of_time(qr->context)) return false;
     const int count = smaller_int(qr->block_rows, (int)(A->rows - first));
     matrix_copy_rows(A, (int)first, count, qr->block);
-    vector_copy(count, quadratic->residual + first, qr->block + (Offset)n * count);
+    for (Offset i = 0; i < count; i++)
+      qr->block[i + (Offset)n * count] = quadratic->residual ? quadratic->residual[first + i] : 0;
     dense_absorb_rows(&qr->context->host->blas, n + 1, qr->shifted, count, qr->block, false,
                       qr->work);
   }
@@ -40,7 +42,7 @@ static bool triangularize(Qr *qr, const Quadratic *quadratic) {
 /* Rows of R that are rounding error would let r's part outside the range of A into the step. */
 static void drop_negligible_rows(Qr *qr, int rows_of_A) {
   const Offset n = qr->n;
-  const double negligible = DBL_EPSILON * (10 + (double)n + sqrt(rows_of_A));
+  const double negligible = negligible_share(qr->n, rows_of_A);
   Offset rank = 0;
   while (rank < n && fabs(qr->pivoted[rank + rank * n]) > negligible) rank++;
   for (Offset j = 0; j <= n; j++) {
@@ -51,7 +53,7 @@ static void drop_negligible_rows(Qr *qr, int rows_of_A) {
 
 static bool reduce(Qr *qr, const Quadratic *quadratic) {
   const Offset n = qr->n;
-  if (!triangularize(qr, quadratic)) return false;
+  if (!qr_triangularize(qr, quadratic)) return false;
   for (Offset j = 0; j < n; j++) {
     qr->scale[j] = quadratic->column_norms[j] > 0 ? 1 / quadratic->column_norms[j] : 1;
     vector_scale(n, qr->scale[j], qr->shifted + j * (n + 1), qr->pivoted + j * n);

@@ -27,7 +27,14 @@ typedef struct Qr {
 /* Returns the number of reals that it takes. */
 Offset qr_create(Qr *qr, Context *context, Arena *arena, int n, int rows);
 
-/* These are the functions of a LinearSolverTable, for a quadratic that has an A. */
+/* Leaves the triangle of [A, r] in `shifted`, unless the context is halted. */
+bool qr_triangularize(Qr *qr, const Quadratic *quadratic);
+
+/* The share of its largest singular value below which a triangle from an A is rounding error. */
+double negligible_share(int n, int rows);
+
+/* These are the functions of a LinearSolverTable, for a quadratic that has an A. The last needs r
+ * too. */
 Factorization qr_factorize(Qr *qr, const Quadratic *quadratic, const Metric *metric, double shift);
 void qr_solve(Qr *qr, double *b);
 double qr_minimize(Qr *qr, double *s);

@@ -2,6 +2,15 @@
 
 #include "base/vector.h"
 
+Progress multiply_or_ask(const Blas *blas, const Matrix *A, bool transpose, const double *v,
+                         double *out, Request *request) {
+  if (A->form == IMPLICIT)
+    return ask(request, (Request){NLS_EVAL_JPROD, .v = v, .transpose = transpose, .out = out});
+  vector_zero(transpose ? A->columns : A->rows, out);
+  (transpose ? matrix_multiply_transposed : matrix_multiply)(blas, A, 1, v, out);
+  return RUNNING;
+}
+
 void product_create(Product *product, const Blas *blas, Arena *arena, int n, int m) {
   product->blas = blas;
   product->image = ALLOCATE(arena, double, m);
@@ -17,24 +26,16 @@ void product_begin(Product *product, const Quadratic *quadratic, const double *v
 
 static Progress multiply_by_root(Product *product, Request *request) {
   const Matrix *A = product->quadratic->root;
-  if (A && A->form == IMPLICIT) {
-    product->phase = PRODUCT_ROOT_TRANSPOSED;
-    return ask(request, (Request){NLS_EVAL_JPROD, .v = product->v, .out = product->image});
-  }
-  product->phase = PRODUCT_EXTRA;
+  product->phase = A ? PRODUCT_ROOT_TRANSPOSED : PRODUCT_EXTRA;
+  if (A) return multiply_or_ask(product->blas, A, false, product->v, product->image, request);
   vector_zero(product->quadratic->n, product->out);
-  if (A) {
-    vector_zero(A->rows, product->image);
-    matrix_multiply(product->blas, A, 1, product->v, product->image);
-    matrix_multiply_transposed(product->blas, A, 1, product->image, product->out);
-  }
   return RUNNING;
 }
 
-static Progress ask_for_root_transposed(Product *product, Request *request) {
+static Progress multiply_by_root_transposed(Product *product, Request *request) {
   product->phase = PRODUCT_EXTRA;
-  return ask(request, (Request){NLS_EVAL_JPROD, .v = product->image, .transpose = true,
-                                .out = product->out});
+  return multiply_or_ask(product->blas, product->quadratic->root, true, product->image,
+                         product->out, request);
 }
 
 static Progress multiply_by_extra(Product *product, Request *request) {
@@ -57,7 +58,7 @@ Progress product_advance(Product *product, Request *request) {
   Progress progress = RUNNING;
   while (progress == RUNNING) switch (product->phase) {
     case PRODUCT_ROOT: progress = multiply_by_root(product, request); break;
-    case PRODUCT_ROOT_TRANSPOSED: progress = ask_for_root_transposed(product, request); break;
+    case PRODUCT_ROOT_TRANSPOSED: progress = multiply_by_root_transposed(product, request); break;
     case PRODUCT_EXTRA: progress = multiply_by_extra(product, request); break;
     case PRODUCT_SUM: progress = add_term(product); break;
     }

@@ -11,13 +11,17 @@ typedef struct Quadratic {
   int n;
   const double *gradient;
   const Matrix *root;         /* A, or NULL */
-  const double *residual;     /* r, where g = A'r; also the y of an implicit S = H(x, y) */
+  const double *residual;     /* r with g = A'r, or NULL; also the y of an implicit S = H(x, y) */
   const double *column_norms; /* of A; estimates if A is implicit */
   const Matrix *extra;        /* the symmetric S, or NULL */
 } Quadratic;
 
 /* Without S, B is positive semidefinite. */
 static inline bool quadratic_is_convex(const Quadratic *q) { return !q->extra; }
+
+/* out = A v, or A'v. Returns RUNNING if that is done, and ASKING if it has to be asked for. */
+Progress multiply_or_ask(const Blas *blas, const Matrix *A, bool transpose, const double *v,
+                         double *out, Request *request);
 
 /* Forms B v, asking for whichever products it cannot form itself. */
 typedef struct Product {

@@ -1,4 +1,4 @@
-/* The default model: Gauss-Newton with two additions that cost no evaluations.
+/* The default model: Gauss-Newton with additions that cost no evaluations.
  *
  * Curved valleys. The residuals along a step v are c + J v + T/2, where T = c''[v, v]. If v is
  * nearly parallel to an earlier step u, with a = <u, v> / <u, u>, then T is about
@@ -8,6 +8,9 @@
  *
  * and w = -(B + shift M)^-1 J'T/2 bends the step to cancel it. This is the geodesic acceleration of
  * Transtrum and Sethna, with secants in place of their extra evaluation.
+ *
+ * Singular solutions. Where the residuals vanish but J loses rank, the steps keep their direction
+ * and merely halve. The secant tensor model then takes over the step.
  *
  * Large residuals. While progress is slow, B also has the secant term of Dennis, Gay and Welsch, if
  * that has just proved itself; or the true H, if hessian_available offers it. A rejection drops it.
@@ -24,6 +27,8 @@ typedef struct Dynamic {
   const Blas *blas;
   bool has_hessians, has_secant_term;
   SecantTerm term;
+  Model *tensor;
+  double reduction; /* of |c|, by the last step */
   enum { NO_STEP, ACCEPTED_STEP, REJECTED_STEP } memory;
   const Matrix *old_J; /* before an accepted u */
   double *u;
@@ -64,6 +69,8 @@ static void build(Model *base, const Point *at, const Point *from) {
                        model->predicted < 1e-10 * point_objective(at);
     model->old_J = &from->J;
     model->old_g = from->g;
+    model->reduction = at->norm_c / from->norm_c;
+    model->tensor->table->build(model->tensor, at, from);
     remember_step(model, from, at);
   }
   if (!model->has_secant_term) return;
@@ -71,7 +78,7 @@ static void build(Model *base, const Point *at, const Point *from) {
     secant_term_clear(&model->term);
     return;
   }
-  secant_term_update(&model->term, at, from);
+  secant_term_update(&model->term, at, from, false, NLS_SIZING_DGW);
   if (progress_is_slow(at, from) && secant_term_helped(&model->term))
     base->quadratic.extra = &model->term.S;
 }
@@ -105,22 +112,10 @@ static bool extrapolate(Dynamic *model, const Point *at, Step *step) {
   return true;
 }
 
-static void refine(Model *base, const Point *at, LinearSolver *solver, const Metric *metric,
-                   Step *step) {
-  Dynamic *model = (Dynamic *)base;
+/* Adds w to the step v, if it is small enough to be believed. */
+static void bend(Dynamic *model, const Point *at, LinearSolver *solver, const Metric *metric,
+                 double a, Step *step) {
   const int n = at->J.columns;
-  model->predicted = step->predicted;
-  if (model->old_v && extrapolate(model, at, step)) return;
-  /* On a large problem the correction has a cost, and is kept for when the model has fallen short.
-   */
-  if (model->memory == NO_STEP ||
-      (solver->dear && model->memory == ACCEPTED_STEP && model->went_well))
-    return;
-  metric_multiply(metric, model->u, model->work);
-  const double uv = vector_dot(n, model->work, step->s), uu = vector_dot(n, model->work, model->u);
-  if (!(fabs(uv) > LEAST_COSINE * sqrt(uu) * step->length)) return;
-
-  const double a = uv / uu;
   if (model->memory == ACCEPTED_STEP) {
     for (int j = 0; j < n; j++) model->work[j] = a * (2 * step->s[j] - a * model->u[j]);
     vector_zero(at->J.rows, model->T);
@@ -134,6 +129,31 @@ static void refine(Model *base, const Point *at, LinearSolver *solver, const Met
   if (metric_length(metric, model->w) <= step->length / 2) vector_add(n, 1, model->w, step->s);
 }
 
+/* Whether c is falling fast, and the step, which nothing holds back, would remove most of the rest.
+ */
+static bool nearing_a_root(const Dynamic *model, const Point *at, const Step *step) {
+  return model->memory == ACCEPTED_STEP && !model->base.quadratic.extra && model->reduction < 0.5 &&
+         step->predicted > 0.5 * point_objective(at) &&
+         step->shift * square(step->length) < 0.01 * step->decrement;
+}
+
+static void refine(Model *base, const Point *at, LinearSolver *solver, const Metric *metric,
+                   Step *step) {
+  Dynamic *model = (Dynamic *)base;
+  const int n = at->J.columns;
+  model->predicted = step->predicted;
+  if ((model->old_v && extrapolate(model, at, step)) || model->memory == NO_STEP) return;
+  metric_multiply(metric, model->u, model->work);
+  const double uv = vector_dot(n, model->work, step->s), uu = vector_dot(n, model->work, model->u);
+  const double cosine = uv / (sqrt(uu) * step->length), a = uv / uu;
+  /* On a large problem bending has a cost, and is kept for when the model has fallen short. */
+  const bool worth_bending = !solver->dear || model->memory == REJECTED_STEP || !model->went_well;
+  if (cosine > 0.999 && a < 1 && nearing_a_root(model, at, step))
+    model->tensor->table->refine(model->tensor, at, solver, metric, step);
+  else if (fabs(cosine) > LEAST_COSINE && worth_bending)
+    bend(model, at, solver, metric, a, step);
+}
+
 Model *dynamic_create(Arena *arena, const ModelSetup *setup) {
   static const ModelTable table = {wants_hessian, build, reject, refine};
   const int n = setup->J->columns;
@@ -144,9 +164,11 @@ Model *dynamic_create(Arena *arena, const ModelSetup *setup) {
   model->has_hessians = setup->H != NULL;
   model->has_secant_term = setup->dense && !setup->H;
   if (model->has_secant_term) secant_term_create(&model->term, model->blas, arena, n);
+  model->term.needs_convexity = true;
   if (setup->direct) {
     model->u = ALLOCATE(arena, double, n);
     if (!model->has_secant_term) model->old_v = ALLOCATE(arena, double, n);
+    model->tensor = secant_tensor_create(arena, setup);
     model->w = ALLOCATE(arena, double, n);
     model->work = ALLOCATE(arena, double, n);
     model->T = ALLOCATE(arena, double, setup->J->rows);

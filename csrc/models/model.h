@@ -32,14 +32,18 @@ typedef struct ModelSetup {
   Context *context;
   const Matrix *J, *H; /* shapes; H is NULL if it is not to be used */
   bool direct;         /* steps come from factorizations, */
-  bool dense;          /* which are of dense matrices */
+  bool dense;          /* which are of dense matrices, and can take an S */
 } ModelSetup;
+
+typedef enum Storing { NO_DENSE_STORAGE, DENSE_TERM /* n by n */, DENSE_ROOT /* m by n */ } Storing;
 
 /* What there is to know of a model before it is made. */
 typedef struct ModelKind {
   Model *(*create)(Arena *arena, const ModelSetup *setup); /* NULL if the arena fails */
   bool without_jacobian;                                   /* its B is zero or the identity */
-  bool needs_hessian;
+  bool needs_hessian, needs_factorization;
+  bool beyond_least_squares; /* its quadratic is not |A s + c|^2 / 2 for any A, even without H */
+  Storing storage;
   /* A tensor model needs P, and is minimized by an inner solve with this model. Others have 0. */
   enum nls_model inner_model;
 } ModelKind;
@@ -52,5 +56,9 @@ Model *barely_second_order_create(Arena *arena, const ModelSetup *setup);
 Model *gauss_newton_create(Arena *arena, const ModelSetup *setup);
 Model *newton_create(Arena *arena, const ModelSetup *setup);
 Model *gauss_to_newton_create(Arena *arena, const ModelSetup *setup);
+Model *secant_tensor_create(Arena *arena, const ModelSetup *setup);
+Model *structured_create(Arena *arena, const ModelSetup *setup);
+Model *factorized_create(Arena *arena, const ModelSetup *setup);
+Model *hybrid_create(Arena *arena, const ModelSetup *setup);
 
 #endif

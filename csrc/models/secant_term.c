@@ -1,9 +1,11 @@
-/* The sized update of Dennis, Gay and Welsch. With s the step, y the change in the gradient, and
- * v = (J+ - J)'c+, which is about H(x+, c+) s:
+/* With s the step, y the change in the gradient, and v = (J+ - J)'c+, which is about H(x+, c+) s,
+ * S is first sized, so that it fades as the residuals do. Then with r = v - S s:
  *
- *   S := S min(1, |s'v / s'Ss|)      so that it fades as the residuals do
- *   S := S + (r y' + y r') / y's - (r's) y y' / (y's)^2,   r = v - S s,   after which S s = v.
- */
+ *   Bartholomew-Biggs        S += r r' / r's                                    sized by c+'c / c'c
+ *   Dennis, Gay and Welsch   S += (r y' + y r') / y's - (r's) y y' / (y's)^2    min(1, |s'v /
+ * s'Ss|)
+ *
+ * after which S s = v. The first is the second with r in place of y. */
 #include "models/secant_term.h"
 
 #include "base/vector.h"
@@ -24,7 +26,20 @@ void secant_term_clear(SecantTerm *term) {
   term->S.version++;
 }
 
-void secant_term_update(SecantTerm *term, const Point *at, const Point *from) {
+double sizing_by_residuals(enum nls_sizing rule, const Point *at, const Point *from) {
+  const double factor = vector_dot(at->J.rows, at->c, from->c) / square(from->norm_c);
+  return rule == NLS_SIZING_NONE ? 1 : rule == NLS_SIZING_BIGGS ? factor : fabs(factor);
+}
+
+/* Whether the terms of y's cancel to rounding error. Unlike an angle, that has no units. */
+static bool product_cancels(int n, const double *y, const double *s) {
+  double size = 0;
+  for (int j = 0; j < n; j++) size += fabs(y[j] * s[j]);
+  return fabs(vector_dot(n, y, s)) <= 1e-8 * size;
+}
+
+void secant_term_update(SecantTerm *term, const Point *at, const Point *from, bool by_biggs,
+                        enum nls_sizing sizing) {
   const int n = term->S.rows;
   double *s = term->s, *y = term->y, *r = term->v;
   for (int j = 0; j < n; j++) {
@@ -38,10 +53,13 @@ void secant_term_update(SecantTerm *term, const Point *at, const Point *from) {
   term->expected = vector_dot(n, s, term->image);
   term->observed = vector_dot(n, s, term->v);
 
-  const double size = smaller(fabs(term->observed / term->expected), 1);
-  const double ys = vector_dot(n, y, s);
+  const double size = sizing == NLS_SIZING_DGW ? smaller(fabs(term->observed / term->expected), 1)
+                                               : sizing_by_residuals(sizing, at, from);
   vector_add(n, -size, term->image, r);
-  vector_scale(n, ys > 0 ? 1 / ys : 0, y, y);
+  if (by_biggs) vector_copy(n, r, y);
+  const double ys = vector_dot(n, y, s);
+  const bool skipped = product_cancels(n, y, s) || (term->needs_convexity && ys < 0);
+  vector_scale(n, skipped ? 0 : 1 / ys, y, y);
   vector_add(n, -vector_dot(n, r, s) / 2, y, r);
   for (int i = 0; i < n; i++) {
     double *row = term->S.values + term->S.start[i];

@@ -57,17 +57,10 @@ static Progress open_question(Tensor *tensor, Request *request) {
 
 /* Both the residuals and the products start from a product with J. */
 static Progress multiply_by_jacobian(Tensor *tensor, Request *request) {
-  const Matrix *J = &tensor->at->J;
-  Request product = tensor->question;
-  product.kind = NLS_EVAL_JPROD;
+  const Request *question = &tensor->question;
   tensor->phase = TENSOR_COMPLETE;
-  if (J->form == IMPLICIT) return ask(request, product);
-  vector_zero(product.transpose ? J->columns : J->rows, product.out);
-  if (product.transpose)
-    matrix_multiply_transposed(tensor->blas, J, 1, product.v, product.out);
-  else
-    matrix_multiply(tensor->blas, J, 1, product.v, product.out);
-  return RUNNING;
+  return multiply_or_ask(tensor->blas, &tensor->at->J, question->transpose, question->v,
+                         question->out, request);
 }
 
 static Progress complete(Tensor *tensor) {

@@ -2,6 +2,7 @@
 #ifndef NLS_STEPS_GLOBALIZATION_H
 #define NLS_STEPS_GLOBALIZATION_H
 
+#include "base/vector.h"
 #include "steps/minimizer.h"
 
 typedef struct Outcome {
@@ -30,10 +31,26 @@ typedef struct GlobalizationTable {
 struct Globalization {
   const GlobalizationTable *table;
   double weight, power;
+  bool backtracking; /* the next step is another try in the same iteration, and is not to be refined
+                      */
 };
 
 /* `usual_power` serves if the controls leave the power open. */
 Globalization *regularization_create(Context *context, Arena *arena, Minimizer *minimizer,
                                      double usual_power);
+Globalization *trust_region_create(Context *context, Arena *arena, Minimizer *minimizer);
+Globalization *dogleg_create(Context *context, Arena *arena, Minimizer *minimizer, int n, int m);
+Globalization *line_search_create(Context *context, Arena *arena, Minimizer *minimizer, int n);
+
+/* The radius of the trust region, and of the dogleg: at first, and after a step. */
+double first_radius(const Control *control, double length);
+double next_radius(const Control *control, double radius, const Step *step, const Outcome *outcome);
+
+/* Where the parabola through f's value and slope at x, and its value at x + s, is least; but from
+ * `least` to half of the way. */
+static inline double shorter_length(const Step *step, const Outcome *outcome, double least) {
+  const double fraction = step->decrement / (2 * (step->decrement - outcome->decrease));
+  return clamp(fraction, least, 0.5) * step->length;
+}
 
 #endif

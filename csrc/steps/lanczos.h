@@ -10,6 +10,7 @@ typedef struct Lanczos {
     LANCZOS_START,
     LANCZOS_EXTEND,
     LANCZOS_MULTIPLY,
+    LANCZOS_MULTIPLY_BACK,
     LANCZOS_ORTHOGONALIZE,
     LANCZOS_MEASURE
   } phase;
@@ -27,14 +28,16 @@ typedef struct Lanczos {
   double *q, *dual, *dual_before; /* the last q, and M q for the last two */
   double *residual, *preconditioned;
   Product product;
+  double *left, left_norm; /* the last u, for LSQR; otherwise `left` is NULL */
   /* The subproblem in the basis Q. */
-  Matrix T;
+  Matrix T; /* for LSQR, its bidiagonal root */
+  double residual_norm;
   double *small_gradient, *ones;
   Step small_step;
   Secular secular;
 } Lanczos;
 
-/* `rows` is the number of rows of A. */
+/* `rows` is the number of rows of A. It is LSQR if the controls ask for that. */
 Lanczos *lanczos_create(Context *context, Arena *arena, int n, int rows);
 void lanczos_begin(Lanczos *lanczos, const Subproblem *problem, Step *step);
 Progress lanczos_advance(Lanczos *lanczos, Request *request);

@@ -56,5 +56,7 @@ Progress minimizer_advance(Minimizer *minimizer, Request *request) {
 }
 
 const char *minimizer_route(const Minimizer *minimizer) {
-  return minimizer->direct ? minimizer->direct->route : "lanczos";
+  return minimizer->direct          ? minimizer->direct->route
+         : minimizer->lanczos->left ? "lsqr"
+                                    : "lanczos";
 }

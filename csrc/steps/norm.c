@@ -129,11 +129,9 @@ static Progress measure(Norm *norm) {
   const int n = norm->metric.n;
   if (!take_dual_length(norm, at->g)) return halt_for_indefinite_metric(norm->context);
   if (norm->from) return DONE;
-  double scaled_gradient = 0;
-  for (int j = 0; j < n; j++)
-    if (at->column_norms[j] > 0) scaled_gradient += square(at->g[j] / at->column_norms[j]);
+  const double scaled_gradient = point_scaled_gradient(at);
   const double size = vector_weighted_norm(n, at->column_norms, at->x);
-  const double conversion = scaled_gradient > 0 ? sqrt(scaled_gradient) / norm->dual_length : 1;
+  const double conversion = scaled_gradient > 0 ? scaled_gradient / norm->dual_length : 1;
   norm->x_has_size = size > 1e-3 * at->norm_c;
   norm->first_length = (norm->x_has_size ? size : at->norm_c) * conversion;
   return DONE;

@@ -2,6 +2,7 @@
 #ifndef NLS_STEPS_POINT_H
 #define NLS_STEPS_POINT_H
 
+#include "base/vector.h"
 #include "linalg/quadratic.h"
 
 typedef struct Point {
@@ -18,6 +19,14 @@ typedef struct Point {
 
 static inline double point_objective(const Point *point) {
   return point->norm_c * point->norm_c / 2;
+}
+
+/* |N^-1 g|, where N holds the norms of J's columns: the size of the gradient in the units of c. */
+static inline double point_scaled_gradient(const Point *point) {
+  double sum = 0;
+  for (int j = 0; j < point->J.columns; j++)
+    if (point->column_norms[j] > 0) sum += square(point->g[j] / point->column_norms[j]);
+  return sqrt(sum);
 }
 
 static inline Quadratic gauss_newton_at(const Point *point) {

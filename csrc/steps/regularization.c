@@ -6,7 +6,7 @@
 #include "base/vector.h"
 #include "steps/globalization.h"
 
-static const double LEAST_GROWTH = 2, MOST_GROWTH = 10;
+static const double LEAST_GROWTH = 2, MOST_GROWTH = 10, LEAST_SHARE = 0.3;
 
 typedef struct Regularization {
   Globalization base;
@@ -68,12 +68,6 @@ static Progress advance(Globalization *base, Request *request) {
   return progress;
 }
 
-/* Where the parabola through f's value and slope at x, and its value at x + s, is least. */
-static double shorter_length(const Step *step, const Outcome *outcome) {
-  const double fraction = step->decrement / (2 * (step->decrement - outcome->decrease));
-  return clamp(fraction, 0.3, 0.5) * step->length;
-}
-
 static bool very_successful(const Control *control, const Outcome *outcome) {
   return outcome->ratio >= control->eta_very_successful &&
          outcome->ratio <= control->eta_too_successful;
@@ -92,7 +86,7 @@ static void adapt_automatically(Regularization *rule, const Step *step, const Ou
   rule->radius = step->length;
   if (!outcome->accepted || outcome->ratio < 0.25) {
     if (!outcome->accepted) rule->base.weight *= control->weight_increase;
-    rule->radius = shorter_length(step, outcome);
+    rule->radius = shorter_length(step, outcome, LEAST_SHARE);
     rule->growth = LEAST_GROWTH;
   } else if (very_successful(control, outcome)) {
     rule->base.weight *= decrease_factor(control, outcome);
@@ -109,7 +103,7 @@ static void adapt_shift(Regularization *rule, const Step *step, const Outcome *o
   double shift = step->shift;
   if (!outcome->accepted || (outcome->ratio < 0.25 && !rule->wary)) {
     /* The step shrinks as if B + shift M were the multiple of M that it is along the step. */
-    const double shrinking = step->length / shorter_length(step, outcome);
+    const double shrinking = step->length / shorter_length(step, outcome, LEAST_SHARE);
     shift = larger(shift + (shrinking - 1) * step->decrement / square(step->length),
                    shift * control->weight_increase);
     rule->wary = true;
@@ -129,7 +123,7 @@ static void adapt_shift(Regularization *rule, const Step *step, const Outcome *o
 static void imitate_trust_region(Regularization *rule, const Step *step, const Outcome *outcome) {
   rule->base.weight = 0;
   if (!outcome->accepted)
-    rule->radius = shorter_length(step, outcome);
+    rule->radius = shorter_length(step, outcome, LEAST_SHARE);
   else
     rule->radius = step->length * (very_successful(rule->control, outcome) ? 2 : 1);
 }
@@ -180,7 +174,7 @@ static void adapt_by_factors(Regularization *rule, const Step *step, const Outco
   double *weight = &rule->base.weight;
   /* A weight too small to have held the step back would take many factors to matter. */
   const bool idle = step->shift * square(step->length) <= 1e-8 * step->decrement;
-  rule->radius = !outcome->accepted && idle ? shorter_length(step, outcome) : INFINITY;
+  rule->radius = !outcome->accepted && idle ? shorter_length(step, outcome, LEAST_SHARE) : INFINITY;
   if (strategy == NLS_WEIGHT_UPDATE_GOULD_PORCELLI_TOINT) {
     *weight *= interpolated_factor(rule, step, outcome);
   } else if (!outcome->accepted) {

@@ -193,6 +193,9 @@ static Factorization solve_at(Search *search, double shift) {
   const Instant begin = secular->internal ? (Instant){0} : stage_begin(context);
   Factorization outcome =
       solver->table->factorize(solver, problem->quadratic, problem->metric, shift);
+  if (outcome == INDEFINITE && problem->modifiable && solver->table->factorize_modified &&
+      solver->table->factorize_modified(solver, problem->metric))
+    outcome = FACTORIZED;
   if (!secular->internal) {
     STAGE_END(context, begin, factorize);
     context->inform.factorizations += !solver->reused;
@@ -252,6 +255,9 @@ Progress secular_solve(Secular *secular, const Subproblem *problem, Step *step) 
                   : safe_shift(&search);
     } else if (count >= limit || settle(&search, &shift)) {
       step->predicted = step->decrement - step->curvature / 2;
+      step->rival = false;
+      if (secular->solver->table->shorten)
+        secular->solver->table->shorten(secular->solver, step->s);
       return DONE;
     }
   }

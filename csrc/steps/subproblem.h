@@ -21,6 +21,10 @@ typedef struct Subproblem {
   /* The guess itself will do if its step is not far outside the radius. Any shift gives the exact
    * step for some weight, so this saves factorizations at no cost but a less predictable weight. */
   bool lenient;
+  bool modifiable; /* any descending step will do, so an indefinite B may be changed as is handiest
+                    */
+  bool truncated;  /* the Lanczos solver is to stop where conjugate gradients would leave the radius
+                    */
   /* For an iterative solver: the reduction of its residual that suits this step, and a decrement
    * beyond which the caller has learnt what it wanted to. */
   double forcing, enough;
@@ -33,7 +37,26 @@ typedef struct Step {
   double decrement; /* -g's */
   double curvature; /* s'Bs */
   double predicted; /* the decrease in f that the model expects */
+  /* Set by a model that has put a step of its own in s, which the other members do not describe:
+   * the slope of f along it, or 0 if it hardly descends. */
+  bool rival;
+  double rival_slope;
 } Step;
+
+/* Fills in a step that was not found by a shift, giving it the one that would hold it back as much.
+ */
+static inline void step_describe(Step *step, double length, double decrement, double curvature) {
+  const double shift = length > 0 ? fmax(decrement - curvature, 0) / length / length : 0;
+  *step = (Step){step->s, shift, length, decrement, curvature, decrement - curvature / 2};
+}
+
+/* The subproblem whose solution is the full step, after a shift if B is not positive definite. */
+static inline Subproblem unconstrained(const Subproblem *given) {
+  Subproblem problem = *given;
+  problem.power = 2;
+  problem.radius = INFINITY;
+  return problem;
+}
 
 static inline double length_to_power(double length, double exponent) {
   return exponent == 1 ? length : pow(length, exponent);

@@ -1,7 +1,7 @@
 """Nonlinear least squares: minimize half the weighted sum of the squares of residuals c(x)."""
 
 from nls._control import Control
-from nls._enums import Globalization, LinearSolver, Model, Norm, Status, WeightUpdate
+from nls._enums import Globalization, LinearSolver, Model, Norm, Sizing, Status, WeightUpdate
 from nls._pattern import Pattern
 from nls._result import Inform, Result
 from nls._reverse import Request
@@ -20,6 +20,7 @@ __all__ = [
     "Pattern",
     "Request",
     "Result",
+    "Sizing",
     "Solver",
     "SpecfileWarning",
     "Status",

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from nls._binding import ffi, lib
 from nls._control_table import BLOCKS, Block, suggestion
-from nls._enums import Globalization, LinearSolver, Model, Norm, WeightUpdate
+from nls._enums import Globalization, LinearSolver, Model, Norm, Sizing, WeightUpdate
 
 
 class _Group:
@@ -125,6 +125,9 @@ class IterationControl(_Group):
     norm: Norm | str | int
     power: float
     switch_to_newton: float
+    switch_to_secant: float
+    sizing: Sizing | str
+    structured_secant: bool
     jacobian_available: int
     hessian_available: int
     non_monotone: int
@@ -136,6 +139,9 @@ class IterationControl(_Group):
     stop_c_relative: float
     stop_g_absolute: float
     stop_g_relative: float
+    stop_c_largest: float
+    stop_cosine: float
+    stop_last_step: float
     stop_s: float
     maxit: int
     cpu_time_limit: float
@@ -147,6 +153,8 @@ class IterationControl(_Group):
     minimum_weight: float
     initial_inner_weight: float
     renormalize_weight: bool
+    initial_radius: float
+    backtracking_factor: float
     eta_successful: float
     eta_very_successful: float
     eta_too_successful: float

@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 
 from nls._binding import ffi, lib, text
-from nls._enums import Choice, Globalization, LinearSolver, Model, Norm, WeightUpdate
+from nls._enums import Choice, Globalization, LinearSolver, Model, Norm, Sizing, WeightUpdate
 
 _ENUMS: dict[str, type[Choice]] = {
     "model": Model,
     "globalization": Globalization,
     "linear_solver": LinearSolver,
     "norm": Norm,
+    "sizing": Sizing,
     "weight_update_strategy": WeightUpdate,
 }
 _EXPECTED = {

@@ -8,15 +8,18 @@ foreach name : ['formats', 'models', 'requests', 'habits', 'endings', 'misuse', 
   test(name, program, workdir: scratch, timeout: 120)
 endforeach
 
-program = executable(
-  'test_sparse_factor',
-  ['test_sparse_factor.c', library_sources],
-  include_directories: includes,
-  c_args: core_arguments,
-  link_with: [support, core],
-  dependencies: [lapack, math],
-)
-test('sparse_factor', program, timeout: 120)
+# These reach inside the core.
+foreach name : ['sparse_factor', 'updates']
+  program = executable(
+    f'test_@name@',
+    [f'test_@name@.c', library_sources],
+    include_directories: includes,
+    c_args: core_arguments,
+    link_with: [support, core],
+    dependencies: [lapack, math],
+  )
+  test(name, program, timeout: 120)
+endforeach
 
 test('example', executable('fit', '../../examples/fit.c', dependencies: public))
 

@@ -25,7 +25,7 @@ void __wrap_free(void *block) {
 typedef struct Method {
   Call call;
   const char *format;
-  int model, norm, linear_solver;
+  int model, norm, linear_solver, globalization;
 } Method;
 
 static void check_out_of_memory(const struct nls_inform_type *inform) {
@@ -47,6 +47,7 @@ static bool survives_failure(Method method, int failing) {
   run.control.model = method.model;
   run.control.norm = method.norm;
   run.control.linear_solver = method.linear_solver;
+  run.control.globalization = method.globalization;
   run.control.non_monotone = 2;
   const bool imported = run_import(&run) == NLS_READY;
   if (imported) run_solve(&run);
@@ -167,14 +168,20 @@ int main(int count, char **arguments) {
     test_method((Method){REVERSE_WITH_MAT, "coordinate", model});
     test_method((Method){model % 2 ? WITHOUT_MAT : REVERSE_WITHOUT_MAT, "sparse_by_rows", model});
   }
+  for (int model = NLS_MODEL_SECANT_TENSOR; model <= NLS_MODEL_LUKSAN_VLCEK; model++)
+    for (int rule = NLS_GLOBALIZATION_REGULARIZATION; rule <= NLS_GLOBALIZATION_LINE_SEARCH; rule++)
+      if (model != NLS_MODEL_SECANT_TENSOR || rule != NLS_GLOBALIZATION_DOGLEG)
+        test_method((Method){rule % 2 ? WITH_MAT : REVERSE_WITH_MAT, "coordinate", model,
+                             .globalization = rule});
   const int norms[] = {-3, -1, 1, 2, 3, 4, 5, 7, 8};
   for (int k = 0; k < COUNT(norms); k++) {
     test_method((Method){WITH_MAT, "dense", NLS_MODEL_GAUSS_NEWTON, norms[k]});
     test_method((Method){WITH_MAT, "coordinate", NLS_MODEL_NEWTON, norms[k]});
   }
   test_method((Method){WITH_MAT, "coordinate", NLS_MODEL_TENSOR_NEWTON, NLS_NORM_BAND});
-  const int solvers[] = {NLS_LINEAR_SOLVER_CHOLESKY, NLS_LINEAR_SOLVER_QR,
-                         NLS_LINEAR_SOLVER_AUGMENTED, NLS_LINEAR_SOLVER_LANCZOS};
+  const int solvers[] = {NLS_LINEAR_SOLVER_CHOLESKY,  NLS_LINEAR_SOLVER_QR,
+                         NLS_LINEAR_SOLVER_AUGMENTED, NLS_LINEAR_SOLVER_LANCZOS,
+                         NLS_LINEAR_SOLVER_SVD,       NLS_LINEAR_SOLVER_LSQR};
   for (int k = 0; k < COUNT(solvers); k++) {
     test_method((Method){WITH_MAT, "dense", .linear_solver = solvers[k]});
     test_method((Method){WITH_MAT, "coordinate", .linear_solver = solvers[k]});

@@ -1,0 +1,79 @@
+/* A backtracking line search along the full step, with Armijo's rule: the predicted decrease is
+ * that of f's slope alone.
+ *
+ * A model may put a rival in place of the first trial. If the rival fails, the search goes on along
+ * it if it descends, and else starts again from the full step (Bouaricha and Schnabel). */
+#include "base/vector.h"
+#include "steps/globalization.h"
+
+typedef struct LineSearch {
+  Globalization base;
+  const Control *control;
+  Minimizer *minimizer;
+  int n;
+  Step *step, direction;
+  double fraction;    /* of the direction */
+  double free_length; /* of a step along which the model has no minimum */
+} LineSearch;
+
+static void restart(Globalization *base, double length) {
+  ((LineSearch *)base)->free_length = length;
+  base->backtracking = false;
+}
+
+static void rescale(Globalization *base, double stretch) {
+  ((LineSearch *)base)->free_length *= stretch;
+}
+
+static void begin(Globalization *base, const Subproblem *given, Step *step) {
+  LineSearch *rule = (LineSearch *)base;
+  Subproblem problem = unconstrained(given);
+  problem.modifiable = true;
+  rule->step = step;
+  if (!base->backtracking) minimizer_begin(rule->minimizer, &problem, &rule->direction);
+}
+
+static Progress advance(Globalization *base, Request *request) {
+  LineSearch *rule = (LineSearch *)base;
+  const Step *direction = &rule->direction;
+  if (!base->backtracking) {
+    const Progress progress = minimizer_advance(rule->minimizer, request);
+    if (progress != DONE) return progress;
+    const bool has_minimum = direction->curvature > 1e-8 * direction->decrement;
+    rule->fraction = has_minimum || !isfinite(rule->free_length / direction->length)
+                         ? 1
+                         : rule->free_length / direction->length;
+  }
+  const double t = rule->fraction;
+  vector_scale(rule->n, t, direction->s, rule->step->s);
+  step_describe(rule->step, t * direction->length, t * direction->decrement,
+                t * t * direction->curvature);
+  rule->step->predicted = rule->step->decrement;
+  if (t == 1) rule->step->shift = direction->shift;
+  return DONE;
+}
+
+static void adapt(Globalization *base, const Step *step, const Outcome *outcome) {
+  LineSearch *rule = (LineSearch *)base;
+  Step *direction = &rule->direction;
+  base->backtracking = !outcome->accepted;
+  if (outcome->accepted) rule->free_length = 2 * step->length;
+  if (outcome->accepted || (step->rival && !(step->rival_slope < 0))) return;
+
+  Step tried = *step;
+  if (step->rival) {
+    vector_copy(rule->n, step->s, direction->s);
+    tried.decrement = direction->decrement = -step->rival_slope;
+  }
+  const double given = rule->control->backtracking_factor;
+  rule->fraction *= given > 0 ? given : shorter_length(&tried, outcome, 0.1) / tried.length;
+}
+
+Globalization *line_search_create(Context *context, Arena *arena, Minimizer *minimizer, int n) {
+  static const GlobalizationTable table = {restart, rescale, begin, advance, adapt};
+  LineSearch *rule = ALLOCATE(arena, LineSearch, 1);
+  if (!rule) return NULL;
+  *rule = (LineSearch){{&table, .power = 2}, context->control, minimizer, n};
+  rule->direction.s = ALLOCATE(arena, double, n);
+  return &rule->base;
+}
