@@ -110,7 +110,7 @@ def run_methods() -> None:
         return f"{len(solved)}, {np.exp(np.mean(np.log(solved))):.2f}"
 
     print(
-        f"Problems solved of {len(kinds)}, and the geometric mean of evaluations over the default's.\n"
+        f"Solved of {len(kinds)}, and the geometric mean of evaluations over the default's.\n"
     )
     print_table(
         ["Model", *RULES], [[model, *(cell((model, rule)) for rule in RULES)] for model in MODELS]

@@ -22,8 +22,8 @@ LARGE_RESIDUAL = [
     "luksan_vlcek",
 ]
 COLUMNS = ["gauss_newton", "biggs", "dgw", "factorized_bfgs", "factorized_dfp", "songbai_zhihong"]
-# Yabe and Takahashi's Table 2, with the problem's name here, and its start if that is not the usual.
-# None marks a failure, or a count that changes with the difference step. So do all of Watson 9 to 20.
+# Yabe and Takahashi's Table 2, with the problem's name here and any unusual start. None marks a
+# failure, or a count that changes with the difference step, as all of Watson 9 to 20 do.
 TABLE_2 = {
     "WATSON6": ("watson_6", None, [6, 9, 9, 14, 8, 7]),
     "ROSENBROCK": ("rosenbrock", None, [11, 20, 17, 13, 19, 14]),
