@@ -109,9 +109,7 @@ def run_methods() -> None:
         solved = ratios[np.isfinite(ratios)]
         return f"{len(solved)}, {np.exp(np.mean(np.log(solved))):.2f}"
 
-    print(
-        f"Solved of {len(kinds)}, and the geometric mean of evaluations over the default's.\n"
-    )
+    print(f"Solved of {len(kinds)}, and the geometric mean of evaluations over the default's.\n")
     print_table(
         ["Model", *RULES], [[model, *(cell((model, rule)) for rule in RULES)] for model in MODELS]
     )

@@ -8,29 +8,29 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks import solvers
-from benchmarks.harness import print_table
+from benchmarks.harness import in_child, print_table
 from benchmarks.large import Figures, compare, fastest, measure
 from benchmarks.problems import large
 
 
-def _beside_galahad(make: partial[large.Problem]) -> None:
+def _beside_galahad(make: partial[large.Problem], repeats: int) -> None:
     if not solvers.HAS_GALAHAD:
         raise FileNotFoundError("install the bench extra, for GALAHAD")
     direct = partial(solvers.galahad, subproblem_direct=True)
-    compare(
-        {
-            "nls": fastest(measure, make, solvers.ours),
-            "GALAHAD NLS, direct": fastest(measure, make, direct),
-        }
-    )
+    contestants = {"nls": solvers.ours, "GALAHAD NLS, direct": direct}
+    # They take turns, since a shared machine's speed drifts.
+    rounds = [
+        [in_child(measure, make, each) for each in contestants.values()] for _ in range(repeats)
+    ]
+    compare(dict(zip(contestants, map(min, zip(*rounds, strict=True)), strict=True)))
 
 
 def run_grid() -> None:
-    _beside_galahad(partial(large.grid, 300))
+    _beside_galahad(partial(large.grid, 300), repeats=2)
 
 
 def run_chain() -> None:
-    _beside_galahad(partial(large.chain, 100_000))
+    _beside_galahad(partial(large.chain, 100_000), repeats=5)
 
 
 def _chain_with_dense_row() -> large.Problem:
@@ -74,9 +74,9 @@ def run_bundle() -> None:
         for scene in ("ladybug", "trafalgar"):
             results = {
                 f"nls, {scene}, {first} first": fastest(
-                    measure, partial(large.bundle, scene, first == "points"), ours
+                    measure, partial(large.bundle, scene, first == "points"), ours, repeats=2
                 )
                 for first in ("cameras", "points")
             }
-            compare(results | {"Ceres DENSE_SCHUR": min(_ceres(program, scene) for _ in range(3))})
+            compare(results | {"Ceres DENSE_SCHUR": min(_ceres(program, scene) for _ in range(2))})
             print()

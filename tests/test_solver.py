@@ -263,3 +263,19 @@ def test_the_best_point_is_readable_in_the_middle_of_a_solve(solver):
     assert solver.result.status == Status.STOPPED
     assert solver.result.inform.norm_c < np.linalg.norm(FUN(X0))
     assert converse(solver, requests, FUNCTIONS).inform.iter == solve(FUN, JAC, X0).inform.iter
+
+
+def test_large_arguments_may_be_kept_too():
+    n, kept = 40_000, []
+
+    def eval_jprod(x, v, transpose):
+        if transpose:
+            kept.append((v[:3], v[:3].copy()))
+        x[:] = np.nan
+        return 2 * v
+
+    with nls.Solver() as solver:
+        solver.import_(n, n, "absent")
+        result = solver.solve_without_mat(np.ones(n), lambda x: 2 * x - 6, eval_jprod)
+    np.testing.assert_allclose(result.x, 3)
+    assert all(np.array_equal(*pair) for pair in kept)

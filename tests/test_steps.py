@@ -163,7 +163,7 @@ def test_weights_multiply_the_squares():
 
 
 def test_lanczos_without_room_for_its_basis_makes_it_again():
-    n = 2**18  # 64 vectors fit
+    n = 2**19  # 64 vectors fit
     d = np.geomspace(1, 30, n)
     seen = []
     with nls.Solver(

@@ -154,6 +154,7 @@ int session_start(Session *session, const Control *control, const double *x, int
          (int)bad, x[bad]);
     return refused(session);
   }
+  session->translation.lends_v = supplies & COPIES_V;
   translation_describe(&session->translation, supplies, &session->problem);
   if (!prepare_iteration(session)) return refused(session);
   session->state = SOLVING;

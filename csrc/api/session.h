@@ -13,11 +13,14 @@
 
 typedef struct Session Session;
 
-/* The arguments of the request in hand. The arrays stay in place until the next import. */
+/* A flag beside those of Supply: the caller only reads query->v to copy it. */
+enum { COPIES_V = 1024 };
+
+/* The arguments of the request in hand. x and y stay in place until the next import. */
 typedef struct Query {
   double *x;
   double *y; /* the multipliers for H; or c, for a magic step */
-  double *v;
+  const double *v;
   bool transpose;
   int64_t turn;       /* grows with each answer that is taken */
   bool repeated;      /* this derivative has been asked for at this x before */

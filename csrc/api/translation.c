@@ -35,7 +35,7 @@ bool translation_create(Translation *self, Context *context, Arena *arena, int n
   if (!take_weights(self, context, arena, w)) return false;
   self->query.x = ALLOCATE(arena, double, n);
   self->query.y = ALLOCATE(arena, double, m);
-  self->query.v = ALLOCATE(arena, double, larger_int(n, m));
+  self->v = ALLOCATE(arena, double, larger_int(n, m));
   if (arena->failed) halt_for_memory(context, "the problem");
   return !arena->failed;
 }
@@ -63,12 +63,14 @@ void translation_describe(const Translation *self, int supplies, Problem *proble
   if (hessian_is_constant(self)) problem->supplies |= SUPPLIES_HESSIAN;
 }
 
-static void pose_point(Translation *self, enum nls_status kind, const double *x) {
+/* A point's x changes only before its residuals are asked for, or by the answer to a magic step. */
+static void pose_point(Translation *self, enum nls_status kind, const Point *subject) {
   Query *query = &self->query;
-  if (kind == NLS_EVAL_C || memcmp(query->x, x, (size_t)self->n * sizeof *x) != 0) {
-    vector_copy(self->n, x, query->x);
+  if (kind == NLS_EVAL_C || subject != self->posed) {
+    vector_copy(self->n, subject->x, query->x);
     self->asked_jacobian = self->asked_hessian = false;
   }
+  self->posed = kind == NLS_MAGIC_STEP ? NULL : subject;
   const bool jacobian = kind == NLS_EVAL_J || kind == NLS_EVAL_JPROD;
   const bool hessian = kind == NLS_EVAL_H || kind == NLS_EVAL_HPROD || kind == NLS_EVAL_HPRODS;
   query->repeated = jacobian ? self->asked_jacobian : self->asked_hessian;
@@ -82,14 +84,14 @@ bool translation_pose(Translation *self, Request *request, const Point *subject)
     storage_translate(&self->storage[ROLE_H], NULL, request->out);
     return false;
   }
-  pose_point(self, request->kind, subject->x);
+  pose_point(self, request->kind, subject);
   query->transpose = request->transpose;
   if (request->y) vector_weigh(self->m, self->root_weights, request->y, query->y);
   if (request->kind == NLS_MAGIC_STEP) vector_copy(self->m, subject->plain_c, query->y);
-  if (request->transpose)
-    vector_weigh(self->m, self->root_weights, request->v, query->v);
-  else if (request->v)
-    vector_copy(self->n, request->v, query->v);
+  const double *weights = request->transpose ? self->root_weights : NULL;
+  query->v = self->lends_v && !weights ? request->v : self->v;
+  if (request->v && query->v == self->v)
+    vector_weigh(request->transpose ? self->m : self->n, weights, request->v, self->v);
   return true;
 }
 
@@ -112,9 +114,15 @@ static void finish_matrix(const Translation *self, const Storage *storage, Reque
 static void take_product(const Translation *self, Request *request, const double *values) {
   const bool by_rows = request->kind == NLS_EVAL_JPROD && !request->transpose;
   const int size = by_rows ? self->m : self->n;
-  vector_weigh(size, by_rows ? self->root_weights : NULL, values, request->out);
-  request->failed = !isfinite(vector_dot(size, request->out, request->out)) &&
-                    vector_find_nonfinite(size, request->out) >= 0;
+  const double *weights = by_rows ? self->root_weights : NULL;
+  const int cached = 2048;
+  for (Offset first = 0; first < size; first += cached) {
+    const int count = smaller_int(cached, (int)(size - first));
+    double *piece = request->out + first;
+    vector_weigh(count, weights ? weights + first : NULL, values + first, piece);
+    if (!isfinite(vector_dot(count, piece, piece)) && vector_find_nonfinite(count, piece) >= 0)
+      request->failed = true;
+  }
 }
 
 static void take_residuals(const Translation *self, Point *subject, const double *values) {

@@ -12,6 +12,9 @@ typedef struct Translation {
   Storage storage[3];   /* by Role */
   double *root_weights; /* NULL if all are 1 */
   Query query;
+  double *v;                          /* a copy for the query, with room for max(m, n) entries, */
+  bool lends_v;                       /* unless the caller makes its own */
+  const Point *posed;                 /* whose x is in the query */
   bool asked_jacobian, asked_hessian; /* at query.x */
 } Translation;
 

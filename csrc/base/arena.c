@@ -25,7 +25,7 @@ static void prefer_huge_pages(void *start, size_t bytes) {
 #endif
 }
 
-void *arena_allocate(Arena *arena, Offset count, size_t size) {
+static void *allocate_block(Arena *arena, Offset count, size_t size) {
   const bool possible = !arena->failed && count >= 0 && (uint64_t)count < PTRDIFF_MAX / 2 / size;
   Block *block = possible ? calloc(1, sizeof(Block) + (size_t)count * size) : NULL;
   if (!block) {
@@ -38,8 +38,32 @@ void *arena_allocate(Arena *arena, Offset count, size_t size) {
   return block + 1;
 }
 
+/* Arrays that are large, but too small for huge pages of their own, share a slab. It is large
+ * enough to come as untouched pages. Under the address sanitizer they do not, so that it sees their
+ * ends. */
+void *arena_allocate(Arena *arena, Offset count, size_t size) {
+#if defined(MADV_HUGEPAGE) && !defined(__SANITIZE_ADDRESS__)
+  const Offset least = 1 << 18, most = 1 << 22, slab = 1 << 25;
+  if (!arena->failed && count >= least / (Offset)size && count < most / (Offset)size) {
+    const Offset bytes = (count * (Offset)size / 64 + 2) * 64;
+    if (bytes > arena->spare_bytes) {
+      char *start = allocate_block(arena, slab, 1);
+      if (!start) return NULL;
+      const Offset huge_page = 1 << 21,
+                   skipped = huge_page - (Offset)((uintptr_t)start % huge_page);
+      arena->spare = start + skipped;
+      arena->spare_bytes = slab - skipped;
+    }
+    arena->spare += bytes;
+    arena->spare_bytes -= bytes;
+    return arena->spare - bytes;
+  }
+#endif
+  return allocate_block(arena, count, size);
+}
+
 void *arena_allocate_with_cleanup(Arena *arena, size_t size, void (*cleanup)(void *)) {
-  void *item = arena_allocate(arena, 1, size);
+  void *item = allocate_block(arena, 1, size);
   if (item) arena->newest->cleanup = cleanup;
   return item;
 }
@@ -49,7 +73,7 @@ void arena_adopt(Arena *arena, Arena *other) {
   while (*end) end = &(*end)->older;
   *end = arena->newest;
   arena->newest = other->newest;
-  other->newest = NULL;
+  *other = (Arena){0};
 }
 
 void arena_release(Arena *arena) {
@@ -59,5 +83,5 @@ void arena_release(Arena *arena) {
     if (block->cleanup) block->cleanup(block + 1);
     free(block);
   }
-  arena->failed = false;
+  *arena = (Arena){0};
 }

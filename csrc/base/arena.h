@@ -13,6 +13,8 @@ typedef int64_t Offset;
 
 typedef struct Arena {
   struct Block *newest;
+  char *spare; /* the unused end of a slab */
+  Offset spare_bytes;
   bool failed;
 } Arena;
 

@@ -27,7 +27,8 @@ static double along_column(const Point *at, int j) {
 
 double along_worst_column(const Point *at) {
   double most = 0;
-  for (int j = 0; j < at->J.columns; j++) most = larger(along_column(at, j), most);
+  for (int j = 0; j < at->J.columns; j++)
+    if (fabs(at->g[j]) > most * at->column_norms[j]) most = larger(along_column(at, j), most);
   return most;
 }
 

@@ -42,12 +42,12 @@ static Factorization try_factor(SparseSolver *self, double ridge) {
   return self->eliminator->factorize(self->eliminator, q->root, q->extra, self->work);
 }
 
-/* Whether the last step was so short that A can hardly have changed since. */
-static bool little_has_changed(const SparseSolver *self) {
+/* Whether the last step gained at most this share of f, so that A can hardly have changed since. */
+static bool last_step_within(const SparseSolver *self, double share) {
   const Quadratic *q = self->quadratic;
   return self->context->inform.factorizations > 0 && self->factored_shift >= 0 &&
          quadratic_is_convex(q) &&
-         self->energy <= 0.01 * vector_dot(q->root->rows, q->residual, q->residual);
+         self->energy <= share * vector_dot(q->root->rows, q->residual, q->residual);
 }
 
 /* One step of inverse iteration on the matrix scaled to a unit diagonal, unless the shift alone
@@ -126,10 +126,22 @@ static bool refine(SparseSolver *self, double tolerance, int most_steps) {
   return false;
 }
 
+/* Takes the old factor's step as it is, if the curvature along it is what that factor expects. */
+static bool old_step_holds(SparseSolver *self) {
+  const double expected =
+      linear_solver_minimize_plainly(&self->base, self->quadratic, self->direction);
+  vector_copy(self->quadratic->n, self->direction, self->step);
+  self->has_step = true;
+  self->energy = expected;
+  return fabs(curvature(self) - expected) <= 0.02 * expected;
+}
+
 static bool old_factor_serves(SparseSolver *self) {
   const Footprint *size = &self->base.footprint;
   const double solves_per_factorization = size->work / (20 * (double)size->factor_entries);
-  return solves_per_factorization >= 4 && !self->needs_refinement &&
+  if (self->needs_refinement) return false;
+  if (last_step_within(self, 1e-4) && old_step_holds(self)) return true;
+  return solves_per_factorization >= 4 &&
          refine(self, 1e-2, (int)smaller(solves_per_factorization, 6));
 }
 
@@ -142,7 +154,7 @@ static Factorization factorize(LinearSolver *base, const Quadratic *quadratic, c
   for (int j = 0; j < quadratic->n; j++) self->shifts[j] = shift * square(metric->scale[j]);
   /* A factor with a much larger shift says nothing of the directions where B is nearly singular. */
   const bool familiar =
-      automatic && base->dear && self->factored_shift <= 2 * shift && little_has_changed(self);
+      automatic && base->dear && self->factored_shift <= 2 * shift && last_step_within(self, 0.01);
   base->reused = familiar && old_factor_serves(self);
   if (base->reused) return FACTORIZED;
 

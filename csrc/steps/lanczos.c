@@ -22,7 +22,7 @@
 
 #include <float.h>
 
-enum { THOROUGH_SIZE = 200, USUAL_LIMIT = 2000, BASIS_REALS = 1 << 24 };
+enum { THOROUGH_SIZE = 200, USUAL_LIMIT = 2000, BASIS_REALS = 1 << 25 };
 
 Lanczos *lanczos_create(Context *context, Arena *arena, int n, int rows) {
   Lanczos *lanczos = ALLOCATE(arena, Lanczos, 1);

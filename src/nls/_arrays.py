@@ -1,6 +1,7 @@
 """Turns what users pass into the arrays that the core takes."""
 
 import operator
+import sys
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -8,6 +9,30 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[np.float64]
 INDEX_LIMIT = 2**31 - 1
+
+
+class Copier:
+    """Makes copies that are the receiver's to keep.
+
+    Fresh memory for a large array costs more than filling it, so those that nobody kept are reused.
+    """
+
+    def __init__(self) -> None:
+        self._recent: list[Array] = []
+
+    def __call__(self, source: Array) -> Array:
+        if source.size < 2**15:
+            return source.copy()
+        recent = self._recent
+        recent.append(np.empty(0))
+        *references, when_unused = map(sys.getrefcount, recent)
+        recent.pop()
+        unused = (k for k, count in enumerate(references) if count == when_unused)
+        place = next((k for k in unused if recent[k].size == source.size), None)
+        owner = np.empty(source.size) if place is None else recent.pop(place)
+        self._recent = [*recent[-5:], owner]
+        owner[:] = source
+        return owner[:]
 
 
 def as_reals(name: str, value: Any) -> Array:

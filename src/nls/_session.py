@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from nls._arrays import Array, as_reals, as_size, as_vector, describe
+from nls._arrays import Array, Copier, as_reals, as_size, as_vector, describe
 from nls._binding import deferred, ffi, host, lib, raise_deferred, text
 from nls._control import Control
 from nls._enums import Status
@@ -64,6 +64,7 @@ class Session:
             if self.query.dense_by_rows:
                 self._stage(_EVAL_J, (m, n))
         self._start = self.x
+        self._copy = Copier()
 
     def _stage(self, request: int, shape: tuple[int, ...]) -> None:
         array = np.empty(shape)
@@ -72,20 +73,20 @@ class Session:
     def arguments(self, request: int) -> dict[str, Any]:
         """Copies of the arguments of the request in hand, in the order of its callback."""
         query, names = self.query, _ARGUMENTS.get(request, ())
-        arguments: dict[str, Any] = {"x": self.x.copy()}
+        arguments: dict[str, Any] = {"x": self._copy(self.x)}
         for name in names:
             if name == "v":
-                arguments[name] = _view(query.v, self.m if query.transpose else self.n).copy()
+                arguments[name] = self._copy(_view(query.v, self.m if query.transpose else self.n))
             elif name == "transpose":
                 arguments[name] = query.transpose
             else:
-                arguments[name] = _view(query.y, self.m).copy()
+                arguments[name] = self._copy(_view(query.y, self.m))
         return arguments
 
     def start(self, control: Control, x0: Any, supplies: int) -> int:
         self._start = as_vector("x0", x0, self.n)
         start = ffi.from_buffer(_DOUBLES, self._start)
-        status: int = lib.session_start(self._core, control._struct, start, supplies)
+        status: int = lib.session_start(self._core, control._struct, start, supplies | lib.COPIES_V)
         raise_deferred()
         if status in _REFUSALS:
             raise ValueError(self.information().message)
