@@ -8,11 +8,7 @@ project(
 )
 
 cc = meson.get_compiler('c')
-add_project_arguments(
-  # Structs are initialized in part, and the rest is zero by the standard.
-  cc.get_supported_arguments('-fno-math-errno', '-Wno-missing-field-initializers'),
-  language: 'c',
-)
+add_project_arguments(cc.get_supported_arguments('-fno-math-errno'), language: 'c')
 includes = include_directories('include', 'csrc')
 math = cc.find_library('m', required: false)
 

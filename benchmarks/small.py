@@ -62,34 +62,22 @@ def run_nist() -> None:
     )
 
 
-def _nist_by_model(model: nls.Model, by_galahad: bool) -> int:
+def _nist_by_model(model: nls.Model) -> int:
     right = 0
     for data, x0 in _starts(second=True):
-        second = (data.eval_h, data.eval_hprods)
-        if by_galahad:
-            x = solvers.galahad(
-                data.fun, data.jac, x0, data.m, None, second, model=int(model), maxit=5000
-            )
-        else:
-            with nls.Solver(model=model, maxit=5000) as solver:
-                solver.import_(data.n, data.m, H="dense", P="dense")
-                x = solver.solve_with_mat(x0, data.fun, data.jac, *second).x
+        with nls.Solver(model=model, maxit=5000) as solver:
+            solver.import_(data.n, data.m, H="dense", P="dense")
+            x = solver.solve_with_mat(x0, data.fun, data.jac, data.eval_h, data.eval_hprods).x
         right += nist.digits(x, data.certified) >= 6
     return right
 
 
+def _nist_by_models() -> list[list[object]]:
+    return [[model.name.lower(), _nist_by_model(model)] for model in map(nls.Model, range(3, 9))]
+
+
 def run_nist_models() -> None:
-    print_table(
-        ["Model: starts right to 6 digits, of 54", "nls", "GALAHAD NLS"],
-        [
-            [
-                model.name.lower(),
-                in_child(_nist_by_model, model, False),
-                in_child(_nist_by_model, model, True) if solvers.HAS_GALAHAD else "-",
-            ]
-            for model in map(nls.Model, range(3, 9))
-        ],
-    )
+    print_table(["Model", "Starts right to 6 digits, of 54"], in_child(_nist_by_models))
 
 
 def _mgh_counts(solve: Solve, problem: mgh.Problem) -> tuple[int | None, int]:

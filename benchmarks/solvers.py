@@ -38,24 +38,16 @@ def galahad(
     x0: Array,
     m: int,
     J: Any = None,
-    second: tuple[Function, Function] | None = None,
     **controls: Any,
 ) -> Array:
-    """Call it in a child process. `J` is a CSR pattern; `second` gives dense H and P."""
+    """Call it in a child process. `J` is a CSR pattern."""
     peer, n = import_module("galahad.nls"), len(x0)
     options = peer.initialize() | {"jacobian_available": 2} | controls
-    dense = ("dense", m * n, None, None, None)
-    pattern: tuple[Any, ...] = dense
+    pattern: tuple[Any, ...] = ("dense", m * n, None, None, None)
     if J is not None:
         pattern = ("coordinate", J.nnz, J.tocoo().row.astype(int), J.indices.astype(int), None)
     patterns: tuple[Any, ...] = ("absent", 0, None, None, None) * 2
     functions: tuple[Any, ...] = (0, fun) * 2  # never called, but it insists on functions
-    if second:
-        lower = np.tril_indices(n)
-        options["hessian_available"] = 2
-        patterns = ("dense", len(lower[0]), None, None, None, "dense_by_columns", *dense[1:])
-        functions = (len(lower[0]), lambda x, y: second[0](x, y)[lower])
-        functions += (m * n, lambda x, v: second[1](x, v[:n]).ravel("F"))
     peer.load(n, m, *pattern, *patterns, np.ones(m), options)
     x = x0.copy()
     try:

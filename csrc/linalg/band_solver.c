@@ -37,10 +37,11 @@ static void solve(LinearSolver *base, double *b) {
 }
 
 LinearSolver *band_solver_create(Arena *arena, int n) {
-  static const LinearSolverTable table = {factorize, solve, NULL};
+  static const LinearSolverTable table = {.factorize = factorize, .solve = solve, .minimize = NULL};
   BandSolver *solver = ALLOCATE(arena, BandSolver, 1);
   if (!solver) return NULL;
-  solver->base = (LinearSolver){&table, "diagonal", .footprint = {0, 2 * (Offset)n, n}};
+  solver->base = (LinearSolver){&table, "diagonal",
+                                .footprint = {.reals = 2 * (Offset)n, .factor_entries = n}};
   solver->pivot = ALLOCATE(arena, double, n);
   solver->multiplier = ALLOCATE(arena, double, n);
   return &solver->base;

@@ -51,10 +51,11 @@ static double minimize(LinearSolver *base, double *s) {
 }
 
 LinearSolver *bidiagonal_solver_create(Arena *arena, int n) {
-  static const LinearSolverTable table = {factorize, solve, minimize};
+  static const LinearSolverTable table = {
+      .factorize = factorize, .solve = solve, .minimize = minimize};
   BidiagonalSolver *solver = ALLOCATE(arena, BidiagonalSolver, 1);
   if (!solver) return NULL;
-  solver->base = (LinearSolver){&table, "bidiagonal"};
+  solver->base = (LinearSolver){.table = &table, .route = "bidiagonal"};
   solver->diagonal = ALLOCATE(arena, double, n);
   solver->above = ALLOCATE(arena, double, n);
   solver->right = ALLOCATE(arena, double, n);

@@ -159,8 +159,12 @@ LinearSolver *dense_solver_create(Context *context, Arena *arena, int n, int row
   if (squares_held * (double)entries > reals_allowed(context)) return NULL;
   DenseSolver *solver = ALLOCATE(arena, DenseSolver, 1);
   if (!solver) return NULL;
-  solver->base =
-      (LinearSolver){&table, "", n > DEAR_ORDER, {2 * (Offset)n, 2 * entries, (entries + n) / 2}};
+  solver->base = (LinearSolver){.table = &table,
+                                .route = "",
+                                .dear = n > DEAR_ORDER,
+                                .footprint = {.integers = 2 * (Offset)n,
+                                              .reals = 2 * entries,
+                                              .factor_entries = (entries + n) / 2}};
   solver->context = context;
   solver->method = method;
   solver->gram = ALLOCATE(arena, double, entries);

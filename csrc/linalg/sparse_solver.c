@@ -207,7 +207,8 @@ static Eliminator *choose_eliminator(Context *context, Arena *arena, const Matri
 
 LinearSolver *sparse_solver_create(Context *context, Arena *arena, const Matrix *A, const Matrix *S,
                                    enum nls_linear_solver method) {
-  static const LinearSolverTable table = {factorize, solve, minimize};
+  static const LinearSolverTable table = {
+      .factorize = factorize, .solve = solve, .minimize = minimize};
   const int n = A->columns;
   SparseSolver *self = ALLOCATE(arena, SparseSolver, 1);
   Eliminator *eliminator = choose_eliminator(context, arena, A, S, method);

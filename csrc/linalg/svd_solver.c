@@ -109,12 +109,14 @@ static void shorten(LinearSolver *base, double *s) {
 }
 
 LinearSolver *svd_solver_create(Context *context, Arena *arena, int n, int rows) {
-  static const LinearSolverTable table = {factorize, solve, minimize, shorten};
+  static const LinearSolverTable table = {
+      .factorize = factorize, .solve = solve, .minimize = minimize, .shorten = shorten};
   const Offset entries = (Offset)n * n;
   SvdSolver *solver = ALLOCATE(arena, SvdSolver, 1);
   if (!solver) return NULL;
   const Offset reals = qr_create(&solver->qr, context, arena, n, rows) + 2 * entries;
-  solver->base = (LinearSolver){&table, "svd", .footprint = {0, reals, entries}};
+  solver->base =
+      (LinearSolver){&table, "svd", .footprint = {.reals = reals, .factor_entries = entries}};
   solver->scale = ALLOCATE(arena, double, n);
   solver->sigma = ALLOCATE(arena, double, n);
   solver->projected = ALLOCATE(arena, double, n);

@@ -117,7 +117,7 @@ Model *factorized_create(Arena *arena, const ModelSetup *setup) {
   const int m = setup->J->rows, n = setup->J->columns;
   Factorized *model = ALLOCATE(arena, Factorized, 1);
   if (!model) return NULL;
-  *model = (Factorized){{&table}, setup->context->control};
+  *model = (Factorized){.base = {.table = &table}, .control = setup->context->control};
   root_create(&model->root, arena, setup);
   if (model->control->model == NLS_MODEL_FACTORIZED_DFP)
     qr_create(&model->qr, setup->context, arena, n, m);

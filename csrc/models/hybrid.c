@@ -62,7 +62,7 @@ Model *hybrid_create(Arena *arena, const ModelSetup *setup) {
   static const ModelTable table = {.build = build};
   Hybrid *model = ALLOCATE(arena, Hybrid, 1);
   if (!model) return NULL;
-  *model = (Hybrid){{&table}, setup->context->control};
+  *model = (Hybrid){.base = {.table = &table}, .control = setup->context->control};
   root_create(&model->root, arena, setup);
   model->image = ALLOCATE(arena, double, setup->J->rows);
   model->weight = ALLOCATE(arena, double, setup->J->columns);

@@ -219,7 +219,8 @@ Model *secant_tensor_create(Arena *arena, const ModelSetup *setup) {
   static const ModelTable table = {NULL, build, reject, refine};
   SecantTensor *self = ALLOCATE(arena, SecantTensor, 1);
   if (!self) return NULL;
-  *self = (SecantTensor){{&table}, setup->context, &setup->context->host->blas};
+  *self = (SecantTensor){
+      .base = {.table = &table}, .context = setup->context, .blas = &setup->context->host->blas};
   double **const unknowns[] = {&self->s,        &self->t,         &self->u,    &self->v, &self->w,
                                &self->residual, &self->direction, &self->work, NULL};
   double **const residuals[] = {&self->a, &self->c, &self->rows, NULL};

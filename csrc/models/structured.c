@@ -27,7 +27,7 @@ Model *structured_create(Arena *arena, const ModelSetup *setup) {
   static const ModelTable table = {.build = build};
   Structured *model = ALLOCATE(arena, Structured, 1);
   if (!model) return NULL;
-  *model = (Structured){{&table}, setup->context->control};
+  *model = (Structured){.base = {.table = &table}, .control = setup->context->control};
   secant_term_create(&model->term, &setup->context->host->blas, arena, setup->J->columns);
   return &model->base;
 }

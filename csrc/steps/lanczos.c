@@ -137,8 +137,10 @@ static Progress orthogonalize(Lanczos *lanczos, Request *request) {
 static Progress solve_small_problem(Lanczos *lanczos) {
   Quadratic quadratic = {lanczos->count, lanczos->small_gradient, .extra = &lanczos->T};
   if (lanczos->left)
-    quadratic =
-        (Quadratic){lanczos->count, lanczos->small_gradient, &lanczos->T, &lanczos->residual_norm};
+    quadratic = (Quadratic){.n = lanczos->count,
+                            .gradient = lanczos->small_gradient,
+                            .root = &lanczos->T,
+                            .residual = &lanczos->residual_norm};
   const Metric euclidean = {lanczos->count, .scale = lanczos->ones};
   Subproblem small = lanczos->problem;
   small.quadratic = &quadratic;

@@ -73,7 +73,8 @@ Globalization *line_search_create(Context *context, Arena *arena, Minimizer *min
   static const GlobalizationTable table = {restart, rescale, begin, advance, adapt};
   LineSearch *rule = ALLOCATE(arena, LineSearch, 1);
   if (!rule) return NULL;
-  *rule = (LineSearch){{&table, .power = 2}, context->control, minimizer, n};
+  *rule = (LineSearch){
+      .base = {&table, .power = 2}, .control = context->control, .minimizer = minimizer, .n = n};
   rule->direction.s = ALLOCATE(arena, double, n);
   return &rule->base;
 }

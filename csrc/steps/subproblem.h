@@ -47,7 +47,12 @@ typedef struct Step {
  */
 static inline void step_describe(Step *step, double length, double decrement, double curvature) {
   const double shift = length > 0 ? fmax(decrement - curvature, 0) / length / length : 0;
-  *step = (Step){step->s, shift, length, decrement, curvature, decrement - curvature / 2};
+  *step = (Step){.s = step->s,
+                 .shift = shift,
+                 .length = length,
+                 .decrement = decrement,
+                 .curvature = curvature,
+                 .predicted = decrement - curvature / 2};
 }
 
 /* The subproblem whose solution is the full step, after a shift if B is not positive definite. */

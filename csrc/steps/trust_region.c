@@ -59,6 +59,7 @@ Globalization *trust_region_create(Context *context, Arena *arena, Minimizer *mi
   static const GlobalizationTable table = {restart, rescale, begin, advance, adapt};
   TrustRegion *rule = ALLOCATE(arena, TrustRegion, 1);
   if (!rule) return NULL;
-  *rule = (TrustRegion){{&table, .power = 2}, context->control, minimizer};
+  *rule = (TrustRegion){
+      .base = {&table, .power = 2}, .control = context->control, .minimizer = minimizer};
   return &rule->base;
 }

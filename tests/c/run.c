@@ -67,19 +67,37 @@ int run_h(int n, int m, int h_ne, const double x[], const double y[], double val
 int run_jprod(int n, int m, const double x[], bool transpose, double u[], const double v[],
               bool got_j, const void *userdata) {
   CHECK(n == N && m == M);
-  return answer(userdata, (Question){NLS_EVAL_JPROD, x, NULL, v, transpose, got_j, u});
+  return answer(userdata, (Question){.request = NLS_EVAL_JPROD,
+                                     .x = x,
+                                     .y = NULL,
+                                     .v = v,
+                                     .transpose = transpose,
+                                     .got = got_j,
+                                     .out = u});
 }
 
 int run_hprod(int n, int m, const double x[], const double y[], double u[], const double v[],
               bool got_h, const void *userdata) {
   CHECK(n == N && m == M);
-  return answer(userdata, (Question){NLS_EVAL_HPROD, x, y, v, false, got_h, u});
+  return answer(userdata, (Question){.request = NLS_EVAL_HPROD,
+                                     .x = x,
+                                     .y = y,
+                                     .v = v,
+                                     .transpose = false,
+                                     .got = got_h,
+                                     .out = u});
 }
 
 int run_hprods(int n, int m, int p_ne, const double x[], const double v[], double val[], bool got_h,
                const void *userdata) {
   CHECK(n == N && m == M && p_ne == ((const Run *)userdata)->P.count);
-  return answer(userdata, (Question){NLS_EVAL_HPRODS, x, NULL, v, false, got_h, val});
+  return answer(userdata, (Question){.request = NLS_EVAL_HPRODS,
+                                     .x = x,
+                                     .y = NULL,
+                                     .v = v,
+                                     .transpose = false,
+                                     .got = got_h,
+                                     .out = val});
 }
 
 static int run_prec(int n, const double x[], double u[], const double v[], const void *userdata) {
@@ -124,7 +142,11 @@ static void converse_with_products(Run *run) {
 }
 
 Run run_begin(Call call) {
-  Run run = {call, COUPLED, uses_products(call) ? "absent" : "dense", "dense", "dense"};
+  Run run = {.call = call,
+             .curvature = COUPLED,
+             .J_format = uses_products(call) ? "absent" : "dense",
+             .H_format = "dense",
+             .P_format = "dense"};
   nls_initialize(&run.data, &run.control, &run.inform);
   nls_set_extra_callbacks(&run.data, run_prec, run_magic_step);
   memcpy(run.x, START, sizeof START);

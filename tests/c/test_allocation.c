@@ -164,9 +164,11 @@ int main(int count, char **arguments) {
   test_sparse_route(50, false, "dense_schur");
   test_sparse_route(901, false, "sparse_schur");
   for (int model = NLS_MODEL_DYNAMIC; model <= NLS_MODEL_TENSOR_GAUSS_TO_NEWTON; model++) {
-    test_method((Method){WITH_MAT, "dense", model});
-    test_method((Method){REVERSE_WITH_MAT, "coordinate", model});
-    test_method((Method){model % 2 ? WITHOUT_MAT : REVERSE_WITHOUT_MAT, "sparse_by_rows", model});
+    test_method((Method){.call = WITH_MAT, .format = "dense", .model = model});
+    test_method((Method){.call = REVERSE_WITH_MAT, .format = "coordinate", .model = model});
+    test_method((Method){.call = model % 2 ? WITHOUT_MAT : REVERSE_WITHOUT_MAT,
+                         .format = "sparse_by_rows",
+                         .model = model});
   }
   for (int model = NLS_MODEL_SECANT_TENSOR; model <= NLS_MODEL_LUKSAN_VLCEK; model++)
     for (int rule = NLS_GLOBALIZATION_REGULARIZATION; rule <= NLS_GLOBALIZATION_LINE_SEARCH; rule++)
@@ -175,10 +177,15 @@ int main(int count, char **arguments) {
                              .globalization = rule});
   const int norms[] = {-3, -1, 1, 2, 3, 4, 5, 7, 8};
   for (int k = 0; k < COUNT(norms); k++) {
-    test_method((Method){WITH_MAT, "dense", NLS_MODEL_GAUSS_NEWTON, norms[k]});
-    test_method((Method){WITH_MAT, "coordinate", NLS_MODEL_NEWTON, norms[k]});
+    test_method((Method){
+        .call = WITH_MAT, .format = "dense", .model = NLS_MODEL_GAUSS_NEWTON, .norm = norms[k]});
+    test_method((Method){
+        .call = WITH_MAT, .format = "coordinate", .model = NLS_MODEL_NEWTON, .norm = norms[k]});
   }
-  test_method((Method){WITH_MAT, "coordinate", NLS_MODEL_TENSOR_NEWTON, NLS_NORM_BAND});
+  test_method((Method){.call = WITH_MAT,
+                       .format = "coordinate",
+                       .model = NLS_MODEL_TENSOR_NEWTON,
+                       .norm = NLS_NORM_BAND});
   const int solvers[] = {NLS_LINEAR_SOLVER_CHOLESKY,  NLS_LINEAR_SOLVER_QR,
                          NLS_LINEAR_SOLVER_AUGMENTED, NLS_LINEAR_SOLVER_LANCZOS,
                          NLS_LINEAR_SOLVER_SVD,       NLS_LINEAR_SOLVER_LSQR};

@@ -74,7 +74,8 @@ static void test_model(int kind, int sizing, uint64_t seed) {
   vector_random((Offset)M * N, &seed, A);
   for (int k = 0; k < ROUNDS; k++) draw(&samples[k], b, A, &seed);
 
-  Model *model = model_kind(kind)->create(&arena, &(ModelSetup){&context, &samples[0].point.J});
+  Model *model = model_kind(kind)->create(
+      &arena, &(ModelSetup){.context = &context, .J = &samples[0].point.J});
   model->table->build(model, &samples[0].point, NULL);
   for (int k = 1; k < ROUNDS; k++) {
     model->table->build(model, &samples[k].point, &samples[k - 1].point);

@@ -108,7 +108,11 @@ static void list_couplings(Blocks *blocks, Arena *arena, Arena *scratch, const S
       last_met_by[b] = s + 1;
     }
   }
-  const Matrix by_unknowns = {SPARSE, blocks->shared_count, blocks->count, start, met};
+  const Matrix by_unknowns = {.form = SPARSE,
+                              .rows = blocks->shared_count,
+                              .columns = blocks->count,
+                              .start = start,
+                              .column = met};
   blocks->coupled = structure_transposed(arena, &by_unknowns, NULL);
 }
 

@@ -231,7 +231,11 @@ static bool create_reduced(Schur *self, Arena *arena, const Matrix *A) {
         member[start[count + 1]++] = blocks->number[A->column[e]];
     }
   }
-  const Matrix cliques = {SPARSE, count, blocks->shared_count, start, member};
+  const Matrix cliques = {.form = SPARSE,
+                          .rows = count,
+                          .columns = blocks->shared_count,
+                          .start = start,
+                          .column = member};
   const bool made =
       !arena->failed && reduced_create(&self->reduced, self->context, arena, &cliques);
   arena_release(&scratch);

@@ -209,7 +209,7 @@ bool symbolic_analyse(Symbolic *symbolic, Context *context, Arena *arena, const 
   *symbolic =
       (Symbolic){.n = n, .order = ALLOCATE(arena, int, n), .owner = ALLOCATE(arena, int, n)};
   Arena scratch = {0};
-  Analysis self = {n, structure_of_graph(&scratch, K), symbolic->order};
+  Analysis self = {.n = n, .graph = structure_of_graph(&scratch, K), .order = symbolic->order};
   self.rank = ALLOCATE(&scratch, int, n);
   self.parent = ALLOCATE(&scratch, int, n);
   self.count = ALLOCATE(&scratch, int, n);
