@@ -14,7 +14,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
-SOURCES = ("pyproject.toml", "meson.*", "include/*", "binding/*", "csrc/**/*", "src/nls/*")
+SOURCES = ("pyproject.toml", "meson.*", "include/*", "binding/*", "csrc/**/*", "src/nls/**/*.py")
 JOBS = {
     "example": (".", ["-m", "nls", "solve", "examples/enzyme.py"]),
     "test": (".[test]", ["-m", "pytest"]),

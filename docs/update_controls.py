@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from nls._control_table import BLOCKS
-from nls._specfile import default_specfile, default_text, description
+from nls._solver.control_table import BLOCKS
+from nls._solver.specfile import default_specfile, default_text, description
 
 PAGE = Path(__file__).with_name("controls.md")
 MARK = "<!-- The rest of this page is written by update_controls.py. -->\n"

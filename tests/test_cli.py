@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from nls._cli import main
+from nls._cli.main import main
 
 ROOT = Path(__file__).parents[1]
 LINE = "import numpy as np\nx0 = [0, 0]\ndef eval_c(x): return [x[0] - 1, x[1] - 2, x[1] - 5]\n"

@@ -12,8 +12,8 @@ import pytest
 import nls
 from benchmarks.problems import mgh
 from nls import Status, _control
-from nls._binding import text
-from nls._control_table import BLOCKS
+from nls._solver.binding import text
+from nls._solver.control_table import BLOCKS
 from tests.support import Quadrics, run, solve
 
 VALLEY = mgh.BY_NAME["rosenbrock"]

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import nls
-from nls._specfile import default_specfile
+from nls._solver.specfile import default_specfile
 from tests.support import Quadrics, run
 
 SHIPPED = Path(__file__).parents[1] / "specfiles"

@@ -1,12 +1,12 @@
 """Nonlinear least squares: minimize half the weighted sum of the squares of residuals c(x)."""
 
-from nls._control import Control
-from nls._enums import Globalization, LinearSolver, Model, Norm, Sizing, Status, WeightUpdate
-from nls._pattern import Pattern
-from nls._result import Inform, Result
-from nls._reverse import Request
-from nls._solver import Solver
-from nls._specfile import SpecfileWarning
+from nls._solver.control import Control
+from nls._solver.enums import Globalization, LinearSolver, Model, Norm, Sizing, Status, WeightUpdate
+from nls._solver.pattern import Pattern
+from nls._solver.result import Inform, Result
+from nls._solver.reverse import Request
+from nls._solver.solver import Solver
+from nls._solver.specfile import SpecfileWarning
 
 __version__ = "0.1.0"
 

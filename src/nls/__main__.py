@@ -1,5 +1,5 @@
 import sys
 
-from nls._cli import main
+from nls._cli.main import main
 
 sys.exit(main())

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nls._arrays import Array, as_size, describe
-from nls._control import Control
-from nls._control_table import BLOCKS, suggestion
-from nls._pattern import Pattern
-from nls._solver import Binary, Solver, Unary
+from nls._solver.arrays import Array, as_size, describe
+from nls._solver.control import Control
+from nls._solver.control_table import BLOCKS, suggestion
+from nls._solver.pattern import Pattern
+from nls._solver.solver import Binary, Solver, Unary
 
 __all__ = ["information", "initialize", "load", "solve", "terminate"]
 

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from nls._binding import ffi, lib
-from nls._control_table import BLOCKS, Block, suggestion
-from nls._enums import Globalization, LinearSolver, Model, Norm, Sizing, WeightUpdate
+from nls._solver.binding import ffi, lib
+from nls._solver.control_table import BLOCKS, Block, suggestion
+from nls._solver.enums import Globalization, LinearSolver, Model, Norm, Sizing, WeightUpdate
 
 
 class _Group:

@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 
 from nls import __version__
-from nls._problem_file import InputError, solve_file
-from nls._result import Result
-from nls._specfile import default_specfile
+from nls._cli.problem_file import InputError, solve_file
+from nls._solver.result import Result
+from nls._solver.specfile import default_specfile
 
 CONVERGED, NOT_CONVERGED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 

@@ -2,7 +2,7 @@
 
 from enum import IntEnum
 
-from nls._binding import lib
+from nls._solver.binding import lib
 
 
 class Status(IntEnum):

@@ -8,14 +8,14 @@ from typing import Any, Self, TypeAlias
 
 from numpy.typing import ArrayLike
 
-from nls._arrays import Array, describe
-from nls._binding import ffi, lib
-from nls._control import Control
-from nls._pattern import PatternLike
-from nls._result import Inform, Result, inform_from
-from nls._reverse import Dialogue, Request
-from nls._session import Session
-from nls._specfile import read_specfile
+from nls._solver.arrays import Array, describe
+from nls._solver.binding import ffi, lib
+from nls._solver.control import Control
+from nls._solver.pattern import PatternLike
+from nls._solver.result import Inform, Result, inform_from
+from nls._solver.reverse import Dialogue, Request
+from nls._solver.session import Session
+from nls._solver.specfile import read_specfile
 
 Unary: TypeAlias = Callable[[Array], Any]
 Binary: TypeAlias = Callable[[Array, Array], Any]

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from nls._arrays import Array, Copier, as_reals, as_size, as_vector, describe
-from nls._binding import deferred, ffi, host, lib, raise_deferred, text
-from nls._control import Control
-from nls._enums import Status
-from nls._pattern import pattern_fields
-from nls._result import Inform, Result, inform_from
+from nls._solver.arrays import Array, Copier, as_reals, as_size, as_vector, describe
+from nls._solver.binding import deferred, ffi, host, lib, raise_deferred, text
+from nls._solver.control import Control
+from nls._solver.enums import Status
+from nls._solver.pattern import pattern_fields
+from nls._solver.result import Inform, Result, inform_from
 
 _DOUBLES = ffi.typeof("double[]")
 _FLOAT64 = np.dtype(np.float64)

@@ -4,10 +4,10 @@ import os
 import textwrap
 import warnings
 
-from nls._binding import ffi, lib, text
-from nls._control import Control
-from nls._control_table import BLOCKS, Block, Entry
-from nls._enums import Choice
+from nls._solver.binding import ffi, lib, text
+from nls._solver.control import Control
+from nls._solver.control_table import BLOCKS, Block, Entry
+from nls._solver.enums import Choice
 
 
 class SpecfileWarning(UserWarning):

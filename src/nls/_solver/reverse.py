@@ -4,9 +4,9 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import Any
 
-from nls._arrays import Array
-from nls._enums import Status
-from nls._session import Session
+from nls._solver.arrays import Array
+from nls._solver.enums import Status
+from nls._solver.session import Session
 
 
 class Request:

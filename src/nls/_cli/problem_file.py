@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from nls._arrays import Array, as_reals
-from nls._result import Result
-from nls._solver import Solver
+from nls._solver.arrays import Array, as_reals
+from nls._solver.result import Result
+from nls._solver.solver import Solver
 
 
 class InputError(Exception):

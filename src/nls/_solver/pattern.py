@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from nls._arrays import as_indices, describe
-from nls._binding import ffi
+from nls._solver.arrays import as_indices, describe
+from nls._solver.binding import ffi
 
 _ARRAYS = {
     "coordinate": ("row", "col"),

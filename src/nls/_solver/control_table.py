@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from nls._binding import ffi, lib, text
-from nls._enums import Choice, Globalization, LinearSolver, Model, Norm, Sizing, WeightUpdate
+from nls._solver.binding import ffi, lib, text
+from nls._solver.enums import Choice, Globalization, LinearSolver, Model, Norm, Sizing, WeightUpdate
 
 _ENUMS: dict[str, type[Choice]] = {
     "model": Model,

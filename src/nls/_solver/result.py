@@ -4,9 +4,9 @@ from dataclasses import dataclass, fields
 from operator import attrgetter
 from typing import Any
 
-from nls._arrays import Array
-from nls._binding import text
-from nls._enums import Status
+from nls._solver.arrays import Array
+from nls._solver.binding import text
+from nls._solver.enums import Status
 
 
 @dataclass(slots=True)

@@ -1,0 +1,1 @@
+"""The solver object over the C core: controls, patterns, requests and results."""
