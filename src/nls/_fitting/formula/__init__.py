@@ -1,0 +1,1 @@
+"""Formulas: text that becomes a function with exact derivatives, and is never run as code."""

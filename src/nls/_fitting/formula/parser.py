@@ -1,0 +1,173 @@
+"""Turns text into expressions.
+
+Python's parser finds the structure. It sees only operators and a placeholder for each name and
+number, so a keyword such as lambda is a name like any other. Its tree is never compiled: the few
+kinds of node that are allowed are translated into steps, and any other is refused.
+"""
+
+import ast
+import itertools
+import math
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from nls._fitting.formula.expression import Application, Expression, Step
+from nls._fitting.formula.operations import FUNCTIONS, OPERATIONS
+from nls._fitting.formula.tokens import Token, fault, tokenize
+from nls._solver.control_table import suggestion
+
+LENGTH_LIMIT = 4000  # characters
+DEPTH_LIMIT = 150  # operations, or brackets, inside one another
+_WIDTH = 3  # of each token, as Python's parser sees it
+_BINARY = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "pow"}
+_TOO_DEEP = f"The formula is too deep: the limit is {DEPTH_LIMIT} operations inside one another."
+
+
+class Formula(NamedTuple):
+    """``left = right``, or the right side alone."""
+
+    left: Expression | None
+    right: Expression
+    constants: tuple[str, ...]  #: the names that were read as pi or as Euler's number
+
+
+def parse(text: str, claimed: Collection[str] = ()) -> Formula:
+    """Read a formula, or raise a ValueError that points at its fault.
+
+    The names in `claimed` are the caller's, and so are never taken for constants.
+    """
+    if len(text) > LENGTH_LIMIT:
+        raise ValueError(
+            f"The formula is too long: it has {len(text)} characters, "
+            f"and the limit is {LENGTH_LIMIT}."
+        )
+    tokens = tokenize(text)
+    constants = {name: value for name, value in _constants(tokens).items() if name not in claimed}
+    signs = [k for k, token in enumerate(tokens) if token.text == "="]
+    if len(signs) > 1:
+        raise fault(text, tokens[signs[1]].place, "A formula may have only one '='.")
+    left = None
+    if signs:
+        left = _Side(text, tokens[: signs[0]], tokens[signs[0]].place, constants).expression()
+        tokens = tokens[signs[0] + 1 :]
+    return Formula(left, _Side(text, tokens, len(text), constants).expression(), tuple(constants))
+
+
+def _constants(tokens: list[Token]) -> dict[str, float]:
+    """pi; and e if it is only ever raised to powers that are not plain numbers, as in e^(-k*x)."""
+    constants = {token.text: math.pi for token in tokens if token.text in ("pi", "π")}
+    sequels = [tokens[k + 1 : k + 3] for k, token in enumerate(tokens) if token.text == "e"]
+    if sequels and all(
+        len(pair) == 2 and pair[0].text == "**" and pair[1].kind != "number" for pair in sequels
+    ):
+        constants["e"] = math.e
+    return constants
+
+
+class _Side:
+    """Translates the tokens on one side of the equals sign, which end at the place `end`."""
+
+    def __init__(self, text: str, tokens: list[Token], end: int, constants: dict[str, float]):
+        self._text, self._tokens, self._end, self._constants = text, tokens, end, constants
+        self._places: dict[Step, int] = {}  # so that a repeated part is computed once
+
+    def expression(self) -> Expression:
+        self._check_brackets()
+        self._check_neighbours()
+        self._place_of(self._translate(self._tree(), 1))
+        return Expression(self._text[self._tokens[0].place : self._end].strip(), (*self._places,))
+
+    def _fault(self, index: int, cause: str) -> ValueError:
+        inside = 0 <= index < len(self._tokens)
+        return fault(self._text, self._tokens[index].place if inside else self._end, cause)
+
+    def _check_brackets(self) -> None:
+        opened: list[int] = []
+        for index, token in enumerate(self._tokens):
+            if token.text == "(":
+                opened.append(index)
+                if len(opened) > DEPTH_LIMIT:
+                    raise self._fault(index, _TOO_DEEP)
+            elif token.text == ")":
+                if not opened:
+                    raise self._fault(index, "Syntax error: this bracket was never opened.")
+                opened.pop()
+        if opened:
+            raise self._fault(opened[-1], "Syntax error: this bracket is never closed.")
+
+    def _check_neighbours(self) -> None:
+        for index, (first, second) in enumerate(itertools.pairwise(self._tokens), 1):
+            ends = first.kind != "operator" or first.text == ")"
+            begins = second.kind != "operator" or (second.text == "(" and first.kind != "name")
+            if ends and begins:
+                raise self._fault(index, "Syntax error: an operator, such as *, is missing here.")
+
+    def _tree(self) -> ast.expr:
+        words = (token.text if token.kind == "operator" else "_" for token in self._tokens)
+        try:
+            return ast.parse("".join(word.ljust(_WIDTH) for word in words), mode="eval").body
+        except SyntaxError as error:
+            index = ((error.offset or 0) - 1) // _WIDTH
+            raise self._fault(index, "Syntax error: a name or a number is missing here.") from None
+        except (RecursionError, MemoryError):
+            raise self._fault(0, _TOO_DEEP) from None
+
+    def _place_of(self, step: Step) -> int:
+        return self._places.setdefault(step, len(self._places))
+
+    def _translate(self, node: ast.expr, depth: int) -> Step:
+        index = node.col_offset // _WIDTH
+        if depth > DEPTH_LIMIT:
+            raise self._fault(index, _TOO_DEEP)
+        match node:
+            case ast.Name():
+                return self._leaf(index)
+            case ast.UnaryOp(ast.UAdd(), operand):
+                return self._translate(operand, depth + 1)
+            case ast.UnaryOp(ast.USub(), operand):
+                return self._apply("0-", [operand], index, depth)
+            case ast.BinOp(left, operator, right) if type(operator) in _BINARY:
+                return self._apply(_BINARY[type(operator)], [left, right], index, depth)
+            case ast.Call(ast.Name(), arguments, []):
+                return self._apply(self._function(index, len(arguments)), arguments, index, depth)
+            case ast.Tuple([first, *_]):
+                after = (first.end_col_offset or 0) // _WIDTH + 1
+                cause = "a comma may only part a function's arguments. Decimals take a point."
+                raise self._fault(after, f"Syntax error: {cause}")
+        raise self._fault(index, "Syntax error: a name or a number is missing here.")
+
+    def _leaf(self, index: int) -> Step:
+        token = self._tokens[index]
+        if token.kind == "number":
+            return self._finite(float(token.text), index)
+        if token.text in self._constants:
+            return self._constants[token.text]
+        self._place_of(token.text)  # keeps the names in the order of the text
+        return token.text
+
+    def _function(self, index: int, count: int) -> str:
+        name = self._tokens[index].text
+        if name not in FUNCTIONS:
+            hint = suggestion(name.lower(), list(FUNCTIONS)) if len(name) > 2 else ""
+            hint = hint or f" For a product, write {name}*(...)."
+            raise self._fault(index, f"Unknown function {name!r}.{hint}")
+        wanted = len(OPERATIONS[FUNCTIONS[name]].partials)
+        if count != wanted:
+            takes = "one argument" if wanted == 1 else "two arguments"
+            raise self._fault(index, f"{name} takes {takes}; got {count}.")
+        return FUNCTIONS[name]
+
+    def _apply(self, operation: str, operands: list[ast.expr], index: int, depth: int) -> Step:
+        steps = [self._translate(operand, depth + 1) for operand in operands]
+        numbers = [np.float64(step) for step in steps if isinstance(step, float)]
+        if len(numbers) < len(steps):
+            return Application(operation, tuple(map(self._place_of, steps)))
+        with np.errstate(all="ignore"):
+            return self._finite(float(OPERATIONS[operation].value(*numbers)), index)
+
+    def _finite(self, number: float, index: int) -> float:
+        if not math.isfinite(number):
+            raise self._fault(index, "This part of the formula is not a finite real number.")
+        return number
