@@ -1,0 +1,1 @@
+"""Functions with SciPy's arguments and results, and the check of derivatives."""
