@@ -5,6 +5,7 @@
 #include "api/controls.h"
 #include "api/session.h"
 #include "api/specfile.h"
+#include "linalg/covariance.h"
 
 /* begin types */
 

@@ -9,6 +9,7 @@ ROOT = Path(__file__).resolve().parent.parent
 HEADERS = (
     "include/nls.h",
     "csrc/matrix/storage.h",
+    "csrc/linalg/covariance.h",
     "csrc/iteration/method.h",
     "csrc/api/controls.h",
     "csrc/api/specfile.h",

@@ -12,6 +12,7 @@ generated = custom_target(
   depend_files: files(
     '../include/nls.h',
     '../csrc/matrix/storage.h',
+    '../csrc/linalg/covariance.h',
     '../csrc/iteration/method.h',
     '../csrc/api/controls.h',
     '../csrc/api/specfile.h',

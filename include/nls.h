@@ -1,10 +1,12 @@
 /* nls: nonlinear least squares.
  *
- * Finds a local minimizer of f(x) = 1/2 sum_i w_i c_i(x)^2, for n unknowns x and m residuals c.
- * The calls and their argument order are those of GALAHAD's NLS:
+ * Finds a local minimizer of f(x) = 1/2 sum_i w_i c_i(x)^2, for n unknowns x and m residuals c,
+ * within bounds and under a robust loss if you wish. The calls and their argument order
+ * are those of GALAHAD's NLS:
  *
- *   nls_initialize -> [nls_read_specfile] -> nls_import -> [nls_reset_control]
- *     -> one of the four nls_solve_* calls -> [nls_information] -> nls_terminate
+ *   nls_initialize -> [nls_read_specfile] -> nls_import -> [nls_set_bounds]
+ *     -> [nls_reset_control] -> one of the four nls_solve_* calls -> [nls_information] ->
+ * nls_terminate
  *
  * One import serves many solves. Solvers share no state, so any number may run in any threads,
  * provided that each is used by one thread at a time.
@@ -134,6 +136,20 @@ enum nls_sizing {
   NLS_SIZING_B2 = 8
 };
 
+enum nls_loss {
+  NLS_LOSS_LINEAR = 0,
+  NLS_LOSS_HUBER = 1,
+  NLS_LOSS_SOFT_L1 = 2,
+  NLS_LOSS_CAUCHY = 3,
+  NLS_LOSS_ARCTAN = 4
+};
+
+enum nls_differences {
+  NLS_DIFFERENCES_AUTOMATIC = 0,
+  NLS_DIFFERENCES_FORWARD = 1,
+  NLS_DIFFERENCES_CENTRAL = 2
+};
+
 /* The controls that the solve and the tensor models' inner solve each have. Their meanings, ranges
  * and defaults are in docs/controls.md, and `nls spec` prints them. */
 #define NLS_ITERATION_CONTROLS                                                                     \
@@ -185,6 +201,8 @@ struct nls_psls_control_type {
 struct nls_control_type {
   NLS_ITERATION_CONTROLS
   bool f_indexing;
+  int loss, differences;
+  double f_scale;
   struct nls_subproblem_control_type subproblem_control;
   struct nls_glrt_control_type glrt_control;
   struct nls_rqs_control_type rqs_control;
@@ -205,6 +223,7 @@ struct nls_inform_type {
   int inner_iter;                /* steps tried on tensor models */
   int c_eval, j_eval, h_eval;    /* evaluations; for products, points at which they were asked */
   int p_eval;                    /* evaluations of P */
+  int difference_eval;           /* those of c_eval that went on differences */
   int factorizations;            /* in all */
   int factorization_max;         /* the most in one iteration */
   int factorization_status;      /* of the last one: 0, or 1 if the matrix was not definite */
@@ -214,7 +233,7 @@ struct nls_inform_type {
   double factorization_average; /* an iteration */
   double obj;                   /* f(x) */
   double norm_c;                /* sqrt(2 f(x)) */
-  double norm_g;                /* |J'Wc| / norm_c */
+  double norm_g;                /* |J'Wc| / norm_c, without the unknowns that a bound holds */
   double weight;                /* the last regularization weight */
   struct nls_time_type time;
   char bad_alloc[81];     /* what memory ran out for */
@@ -279,6 +298,13 @@ NLS_API void nls_import(struct nls_control_type *control, void **data, int *stat
                         const int H_col[], const int H_ptr[], const char P_type[], int P_ne,
                         const int P_row[], const int P_col[], const int P_ptr[], const double w[]);
 
+/* Confines the solves that follow to x_l <= x <= x_u, until the next import. Each array has n
+ * entries, which are copied and may be infinite or equal; NULL means none on that side. A start
+ * outside the bounds is moved onto them, and nothing is evaluated outside them. *status becomes 1,
+ * or -4 if they cross. GALAHAD's NLS has no such call. */
+NLS_API void nls_set_bounds(void **data, int *status, int n, const double x_l[],
+                            const double x_u[]);
+
 /* Takes new controls for the solves that follow. *status becomes 1, or negative. */
 NLS_API void nls_reset_control(struct nls_control_type *control, void **data, int *status);
 
@@ -291,7 +317,8 @@ NLS_API void nls_set_extra_callbacks(void **data, nls_eval_prec *eval_prec,
  * is 0 or negative, x is the best point, c its residuals and g its gradient J'Wc. The entry counts
  * j_ne, h_ne and p_ne are only passed on to the callbacks: the patterns decide. */
 
-/* Solves with callbacks for matrices. Those that the model does not use may be NULL. */
+/* Solves with callbacks for matrices. All but eval_c may be NULL: J then comes from differences of
+ * c, and an H or P that the model needs from differences of eval_j. */
 NLS_API void nls_solve_with_mat(void **data, void *userdata, int *status, int n, int m, double x[],
                                 double c[], double g[], nls_eval_c *eval_c, int j_ne,
                                 nls_eval_j *eval_j, int h_ne, nls_eval_h *eval_h, int p_ne,
@@ -309,7 +336,8 @@ NLS_API void nls_solve_without_mat(void **data, void *userdata, int *status, int
  *   2  c = c(x)           3  J_val = J(x)       4  H_val = H(x, y)     7  P_val = P(x, v)
  *   8  v = M(x)^-1 v      9  improve x and c = c(x), if you can
  *
- * y has m entries and v has n. Arrays that the model does not use may be NULL. */
+ * y has m entries and v has n. Arrays that the model does not use may be NULL, and a matrix
+ * whose array is NULL is differenced as above. */
 NLS_API void nls_solve_reverse_with_mat(void **data, int *status, int *eval_status, int n, int m,
                                         double x[], double c[], double g[], int j_ne,
                                         double J_val[], double y[], int h_ne, double H_val[],

@@ -3,6 +3,14 @@
 BEGIN NLS SPECIFICATIONS
   ! The indices and pointers of patterns count from 1.
   fortran-indexing                                no
+  ! How much a weighted residual costs. All but linear give less weight to outliers. One of
+  ! linear (0), huber (1), soft_l1 (2), cauchy (3), arctan (4).
+  loss-used                                       linear
+  ! The size of weighted residual from which the loss begins to treat it as an outlier.
+  loss-scale                                      1.0
+  ! How J is estimated if it is not supplied. automatic is forward at first, and central near
+  ! the end. One of automatic (0), forward (1), central (2).
+  differences-used                                automatic
   ! The model of f that a step minimizes. One of dynamic (0), first_order (1),
   ! barely_second_order (2), gauss_newton (3), newton (4), gauss_to_newton (5),
   ! tensor_gauss_newton (6), tensor_newton (7), tensor_gauss_to_newton (8), secant_tensor (9),
@@ -37,8 +45,8 @@ BEGIN NLS SPECIFICATIONS
   sizing-used                                     automatic
   ! The three factorized models make B s equal (J+ - J)'c+ + J+'J+ s. If not, the change in g.
   structured-secant-equation                      yes
-  ! 0 says that there is no Jacobian. Between 1 (products) and 2 (matrix), the solve call
-  ! decides.
+  ! 0 has J estimated by differences, even if it is supplied. Between 1 (products) and 2
+  ! (matrix), the solve call decides.
   jacobian-available                              2
   ! Above 0, the dynamic model uses H if it is supplied. Models that need H use it regardless.
   hessian-available                               0

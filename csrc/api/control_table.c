@@ -77,6 +77,20 @@ static const Choice SIZINGS[] = {
   {"b2", NLS_SIZING_B2},
   {0}};
 
+static const Choice LOSSES[] = {
+  {"linear", NLS_LOSS_LINEAR},
+  {"huber", NLS_LOSS_HUBER},
+  {"soft_l1", NLS_LOSS_SOFT_L1},
+  {"cauchy", NLS_LOSS_CAUCHY},
+  {"arctan", NLS_LOSS_ARCTAN},
+  {0}};
+
+static const Choice DIFFERENCES[] = {
+  {"automatic", NLS_DIFFERENCES_AUTOMATIC},
+  {"forward", NLS_DIFFERENCES_FORWARD},
+  {"central", NLS_DIFFERENCES_CENTRAL},
+  {0}};
+
 #define MEMBER(name) (((struct BLOCK *)0)->name)
 #define PLACE(name) #name, offsetof(struct BLOCK, name), sizeof MEMBER(name)
 #define NUMBER(name, keyword, initial, lowest, highest, help) \
@@ -92,10 +106,16 @@ static const Choice SIZINGS[] = {
   {PLACE(name), keyword, CONTROL_TEXT, 0, 0, 0, NULL, initial, help}
 
 #define BLOCK nls_control_type
+enum { OUTER_ONLY = 4 }; /* the inner solve has all but these first ones, at the same offsets */
 static const ControlEntry ITERATION[] = {
-  /* The inner solve has all but this first one, at the same offsets. */
   LOGICAL(f_indexing, "fortran-indexing", false,
     "The indices and pointers of patterns count from 1."),
+  CHOICE(loss, "loss-used", LOSSES,
+    "How much a weighted residual costs. All but linear give less weight to outliers."),
+  NUMBER(f_scale, "loss-scale", 1, 1e-150, 1e150,
+    "The size of weighted residual from which the loss begins to treat it as an outlier."),
+  CHOICE(differences, "differences-used", DIFFERENCES,
+    "How J is estimated if it is not supplied. automatic is forward at first, and central near the end."),
 
   CHOICE(model, "model-used", MODELS,
     "The model of f that a step minimizes."),
@@ -120,7 +140,7 @@ static const ControlEntry ITERATION[] = {
   LOGICAL(structured_secant, "structured-secant-equation", true,
     "The three factorized models make B s equal (J+ - J)'c+ + J+'J+ s. If not, the change in g."),
   NUMBER(jacobian_available, "jacobian-available", 2, 0, 2,
-    "0 says that there is no Jacobian. Between 1 (products) and 2 (matrix), the solve call decides."),
+    "0 has J estimated by differences, even if it is supplied. Between 1 (products) and 2 (matrix), the solve call decides."),
   NUMBER(hessian_available, "hessian-available", 0, 0, 2,
     "Above 0, the dynamic model uses H if it is supplied. Models that need H use it regardless."),
   NUMBER(non_monotone, "history-length-for-non-monotone-descent", 0, -INFINITY, 10000,
@@ -256,7 +276,7 @@ static const ControlEntry PSLS[] = {
 #define NESTED(name) #name ".", offsetof(struct nls_control_type, name)
 static const ControlBlock BLOCKS[] = {
   {"NLS", "", 0, ITERATION},
-  {"NLS-INNER", NESTED(subproblem_control), ITERATION + 1},
+  {"NLS-INNER", NESTED(subproblem_control), ITERATION + OUTER_ONLY},
   {"GLRT", NESTED(glrt_control), GLRT},
   {"RQS", NESTED(rqs_control), RQS},
   {"PSLS", NESTED(psls_control), PSLS},

@@ -3,8 +3,11 @@
 #include "api/controls.h"
 #include "api/translation.h"
 #include "base/vector.h"
+#include "iteration/curvature.h"
 #include "iteration/iteration.h"
 #include "iteration/tensor_step.h"
+#include "linalg/covariance.h"
+#include "matrix/colouring.h"
 
 #include <stdlib.h>
 
@@ -21,6 +24,8 @@ struct Session {
   Arena working;
   Method methods[2]; /* of the solve, and of any inner one */
   Iteration *iteration;
+  Curvature *curvature; /* NULL unless H or P is differenced */
+  double *stiffened;    /* under a loss, the values of the J that is reported */
 
   enum { IDLE, SOLVING, SOLVED } state;
   Request request;
@@ -46,9 +51,8 @@ int session_pending(const Session *session) {
   return session->state == SOLVING ? (int)session->request.kind : 0;
 }
 
-bool session_has_sizes(const Session *session, int n, int m) {
-  return session->problem.n == n && session->problem.m == m;
-}
+int session_unknowns(const Session *session) { return session->problem.n; }
+int session_residuals(const Session *session) { return session->problem.m; }
 
 static int refused(Session *session) {
   if (session->control.print_level > 0)
@@ -86,6 +90,7 @@ static bool begin_call(Session *session, const Control *control) {
 static void discard_iteration(Session *session) {
   arena_release(&session->working);
   session->iteration = NULL;
+  session->curvature = NULL;
 }
 
 int session_import(Session *session, const Control *control, int n, int m,
@@ -114,9 +119,32 @@ int session_import(Session *session, const Control *control, int n, int m,
   return NLS_READY;
 }
 
+int session_bound(Session *session, const double *lower, const double *upper) {
+  session->state = IDLE;
+  session->context.inform = (Inform){.status = NLS_READY, .time = session->import_time};
+  return translation_bound(&session->translation, &session->context, lower, upper)
+             ? NLS_READY
+             : refused(session);
+}
+
+static double *copy_of(Arena *arena, int n, const double *given) {
+  double *copy = given ? ALLOCATE(arena, double, n) : NULL;
+  if (copy) vector_copy(n, given, copy);
+  return copy;
+}
+
+int session_scale(Session *session, const double *x_scale, const double *difference_steps) {
+  Translation *translation = &session->translation;
+  session->state = IDLE;
+  discard_iteration(session);
+  translation->x_scale = copy_of(&session->imported, translation->n, x_scale);
+  translation->difference_steps = copy_of(&session->imported, translation->n, difference_steps);
+  return session->imported.failed ? session_refuse_for_memory(session, "the problem") : NLS_READY;
+}
+
 static bool prepare_iteration(Session *session) {
   Context *context = &session->context;
-  const Problem *problem = &session->problem;
+  Problem *problem = &session->problem;
   Method methods[2] = {0};
   if (!method_choose(&methods[0], context, problem)) return false;
   if (model_kind(methods[0].model)->inner_model &&
@@ -127,6 +155,10 @@ static bool prepare_iteration(Session *session) {
   discard_iteration(session);
   memcpy(session->methods, methods, sizeof methods);
   const Instant begin = stage_begin(context);
+  if (problem->differenced & (SUPPLIES_HESSIAN | SUPPLIES_HPRODS))
+    session->curvature = curvature_create(context, &session->working, problem);
+  if (problem->robust)
+    session->stiffened = ALLOCATE(&session->working, double, matrix_entries(&problem->J));
   session->iteration = iteration_create(context, &session->working, problem, methods);
   STAGE_END(context, begin, analyse);
   if (session->iteration) return true;
@@ -135,12 +167,28 @@ static bool prepare_iteration(Session *session) {
   return false;
 }
 
-static int advance(Session *session) {
+/* The iteration's requests for H and P may be answered by further requests for J. */
+static Progress next_request(Session *session) {
   Iteration *iteration = session->iteration;
-  session->translation.query.turn++;
-  while (iteration_advance(iteration, &session->request) == ASKING)
-    if (translation_pose(&session->translation, &session->request, iteration->subject))
-      return session->request.kind;
+  Curvature *curvature = session->curvature;
+  Request *request = &session->request;
+  do {
+    if (curvature && curvature_advance(curvature, request) == ASKING) return ASKING;
+    if (iteration_advance(iteration, request) != ASKING) return HALTED;
+  } while (curvature && curvature_begin(curvature, request, iteration->subject, iteration->box));
+  return ASKING;
+}
+
+static int advance(Session *session) {
+  Translation *translation = &session->translation;
+  translation->query.turn++;
+  if (translation->awaits_loss) return EVAL_LOSS;
+  Progress progress = next_request(session);
+  while (progress == ASKING &&
+         !translation_pose(translation, &session->request, session->iteration->subject))
+    progress = next_request(session);
+  translation->query.arrivals = session->iteration->arrivals;
+  if (progress == ASKING) return session->request.kind;
   session->state = SOLVED;
   session->ended = instant_now();
   return session->context.inform.status;
@@ -154,11 +202,11 @@ int session_start(Session *session, const Control *control, const double *x, int
          (int)bad, x[bad]);
     return refused(session);
   }
-  session->translation.lends_v = supplies & COPIES_V;
-  translation_describe(&session->translation, supplies, &session->problem);
+  translation_begin(&session->translation, supplies, &session->problem);
   if (!prepare_iteration(session)) return refused(session);
   session->state = SOLVING;
   session->request = (Request){0};
+  if (session->curvature) curvature_cancel(session->curvature);
   iteration_begin(session->iteration, x);
   return advance(session);
 }
@@ -171,7 +219,8 @@ int session_answer(Session *session, const double *values) {
 
 int session_answer_laid_out(Session *session, const LaidOut *matrix, char *message) {
   if (session->state != SOLVING) return NLS_BAD_CALL_ORDER;
-  if (!translation_answer_laid_out(&session->translation, &session->request, matrix, message))
+  if (!translation_answer_laid_out(&session->translation, &session->request,
+                                   session->iteration->subject, matrix, message))
     return NLS_BAD_STATUS;
   return advance(session);
 }
@@ -192,4 +241,55 @@ void session_read(Session *session, double *x, double *c, double *g, Inform *inf
   inform->time.total += end.processor - session->context.started.processor;
   inform->time.clock_total += end.elapsed - session->context.started.elapsed;
   if (session->state == SOLVING) inform->status = session->request.kind;
+}
+
+bool session_preview(const Session *session, int ahead, double *x) {
+  return session_pending(session) == NLS_EVAL_C && session->request.elsewhere &&
+         differences_preview(session->iteration->derivatives.differences, ahead, x);
+}
+
+bool session_colour(const Session *session, int *colours, JacobianView *pattern) {
+  const Matrix *J = &session->translation.storage[ROLE_J].shape;
+  Arena arena = {0};
+  Colouring colouring;
+  colouring_create(&colouring, &arena, J);
+  const bool made = !arena.failed;
+  for (int group = 0; made && group < colouring.groups.rows; group++)
+    for (Offset k = colouring.groups.start[group]; k < colouring.groups.start[group + 1]; k++)
+      colours[colouring.groups.column[k]] = group;
+  arena_release(&arena);
+  *pattern = (JacobianView){.start = J->start, .column = J->column};
+  return made;
+}
+
+/* The values are NULL if J is not known. */
+static Matrix final_jacobian(Session *session) {
+  if (session->state == IDLE) return (Matrix){0};
+  Iteration *iteration = session->iteration;
+  const Point point = iteration_conclude(iteration);
+  if (!point.g || point.J.form == IMPLICIT) return (Matrix){0};
+  if (!point.stiffness) return point.J;
+  Matrix J = point.J;
+  J.values = session->stiffened;
+  vector_copy(matrix_entries(&J), point.J.values, J.values);
+  matrix_scale_rows(&J, point.stiffness);
+  return J;
+}
+
+static const double *errors_of_jacobian(const Session *session) {
+  const Differences *differences = session->iteration->derivatives.differences;
+  return differences ? differences_errors(differences) : NULL;
+}
+
+JacobianView session_jacobian(Session *session) {
+  const Matrix J = final_jacobian(session);
+  return (JacobianView){J.start, J.column, J.values, J.values ? errors_of_jacobian(session) : NULL};
+}
+
+int session_covariance(Session *session, double *covariance) {
+  const Matrix J = final_jacobian(session);
+  if (!J.values) return NLS_BAD_CALL_ORDER;
+  const Problem *problem = &session->problem;
+  return covariance_of(session->context.host, &J, errors_of_jacobian(session), problem->lower,
+                       problem->upper, covariance);
 }

@@ -16,6 +16,10 @@ typedef struct Session Session;
 /* A flag beside those of Supply: the caller only reads query->v to copy it. */
 enum { COPIES_V = 1024 };
 
+/* A request beside those of nls_status, to a caller that supplies the loss: for rho, rho' and rho''
+ * at the m values of query->y, one after the other. */
+enum { EVAL_LOSS = 10 };
+
 /* The arguments of the request in hand. x and y stay in place until the next import. */
 typedef struct Query {
   double *x;
@@ -23,6 +27,7 @@ typedef struct Query {
   const double *v;
   bool transpose;
   int64_t turn;       /* grows with each answer that is taken */
+  int arrivals;       /* the points that this solve has accepted */
   bool repeated;      /* this derivative has been asked for at this x before */
   int64_t entries[3]; /* how many values the patterns of J, H and P take */
   bool absent[3];
@@ -37,6 +42,11 @@ const Query *session_query(const Session *session);
 /* A faulty import leaves the last good one in place. */
 int session_import(Session *session, const struct nls_control_type *control, int n, int m,
                    const Pattern patterns[3], const double *w);
+
+/* These hold until the next import, and end any solve. Each array has n entries, or is NULL for
+ * none. `x_scale` and `difference_steps` are as in Problem, and must be positive. */
+int session_bound(Session *session, const double *lower, const double *upper);
+int session_scale(Session *session, const double *x_scale, const double *difference_steps);
 
 /* Begins a solve, in place of any other. `supplies` is a sum of Supply flags. This and the answers
  * return the next request, or how the solve ended. */
@@ -55,6 +65,29 @@ int session_answer_laid_out(Session *session, const LaidOut *matrix, char *messa
 void session_read(Session *session, double *x, double *c, double *g,
                   struct nls_inform_type *inform);
 
+/* If the request in hand is one of a sweep of differences, gives the x of the request that will
+ * come `ahead` places after it. Returns false beyond the end of the sweep. */
+bool session_preview(const Session *session, int ahead, double *x);
+
+/* Gives each column of the imported J a colour that no other in any of its rows has, and the
+ * pattern itself, whose values are NULL. Returns false if memory has run out. */
+struct JacobianView;
+bool session_colour(const Session *session, int *colours, struct JacobianView *pattern);
+
+/* J at the best point, by rows if it is sparse and else by columns. Its rows are scaled by the
+ * roots of the weights, and so that J'J has the curvature of the loss. */
+typedef struct JacobianView {
+  const int64_t *start; /* NULL if it is dense */
+  const int *column;
+  const double *values; /* NULL if J is not known there. They stand until the next call. */
+  const double *errors; /* the relative error of each column, if they are from differences */
+} JacobianView;
+JacobianView session_jacobian(Session *session);
+
+/* Fills in the n by n covariance of that J (see covariance.h). Returns 0, or a negative status if J
+ * is not known or memory has run out. The report stays as it is. */
+int session_covariance(Session *session, double *covariance);
+
 /* end types */
 
 /* Ends the call, and any solve, with an error of the caller's. */
@@ -66,7 +99,8 @@ int session_refuse_for_memory(Session *session, const char *purpose);
 /* The request in hand, or 0. */
 int session_pending(const Session *session);
 
-/* Whether the last import had these sizes. */
-bool session_has_sizes(const Session *session, int n, int m);
+/* The n and m of the last import. */
+int session_unknowns(const Session *session);
+int session_residuals(const Session *session);
 
 #endif

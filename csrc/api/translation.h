@@ -1,6 +1,7 @@
 /* Puts the iteration's requests in the user's terms, and the user's answers in the iteration's.
  *
- * The iteration knows nothing of weights: it sees the residuals sqrt(w) c. */
+ * The iteration knows nothing of weights or losses: it sees the residuals sqrt(w) c, or their image
+ * under the loss, and derivatives whose rows are scaled to match. */
 #ifndef NLS_API_TRANSLATION_H
 #define NLS_API_TRANSLATION_H
 
@@ -11,6 +12,11 @@ typedef struct Translation {
   int n, m;
   Storage storage[3];   /* by Role */
   double *root_weights; /* NULL if all are 1 */
+  double *lower, *upper;
+  bool bounded;
+  double *x_scale, *difference_steps; /* NULL unless they have been given */
+  const Control *control;
+  bool own_loss, awaits_loss; /* the caller gives the loss, and has been asked for it */
   Query query;
   double *v;                          /* a copy for the query, with room for max(m, n) entries, */
   bool lends_v;                       /* unless the caller makes its own */
@@ -22,15 +28,19 @@ typedef struct Translation {
 bool translation_create(Translation *self, Context *context, Arena *arena, int n, int m,
                         const Pattern patterns[3], const double *w);
 
-/* The problem that the iteration sees, if the caller offers `supplies`. */
-void translation_describe(const Translation *self, int supplies, Problem *problem);
+/* Checks and copies the bounds. On a fault it halts, returns false and keeps the old ones. */
+bool translation_bound(Translation *self, Context *context, const double *lower,
+                       const double *upper);
+
+/* Begins a solve whose caller offers `supplies`, and gives the problem that the iteration sees. */
+void translation_begin(Translation *self, int supplies, Problem *problem);
 
 /* Fills in the query and returns true, or answers a request that the import has settled already. */
 bool translation_pose(Translation *self, Request *request, const Point *subject);
 
-/* These are as session_answer and session_answer_laid_out. */
+/* These are as session_answer and session_answer_laid_out. The first may set `awaits_loss`. */
 void translation_answer(Translation *self, Request *request, Point *subject, const double *values);
-bool translation_answer_laid_out(Translation *self, Request *request, const LaidOut *matrix,
-                                 char *message);
+bool translation_answer_laid_out(Translation *self, Request *request, const Point *subject,
+                                 const LaidOut *matrix, char *message);
 
 #endif

@@ -20,6 +20,9 @@ typedef struct Request {
   const double *y; /* for H */
   const double *v; /* for products, P and the preconditioner */
   bool transpose;
+  /* For differences: the x to evaluate at, in place of that of the point in question. c is then
+   * wanted as the user gives it, and NaN if it is undefined. */
+  const double *elsewhere;
   double *out; /* to be overwritten with the answer */
   bool failed; /* set by whoever answers; the iteration alone looks at it */
 } Request;

@@ -11,6 +11,9 @@ static void create_vectors(Point *point, Arena *arena, const Problem *problem) {
 
 static void create_point(Point *point, Arena *arena, const Problem *problem, const Method *method) {
   create_vectors(point, arena, problem);
+  point->free_g = problem->lower ? ALLOCATE(arena, double, problem->n) : point->g;
+  if (problem->weighted) point->row_scale = ALLOCATE(arena, double, problem->m);
+  if (problem->robust) point->stiffness = ALLOCATE(arena, double, problem->m);
   point->column_norms = ALLOCATE(arena, double, problem->n);
   point->J = matrix_like(arena, &problem->J);
   if (method->uses_hessian) point->H = matrix_like(arena, &problem->H);
@@ -35,18 +38,31 @@ static LinearSolver *create_linear_solver(Context *context, Arena *arena, const 
   return solver;
 }
 
+static QuadraticSize size_of_quadratics(const Problem *problem, const Method *method) {
+  const Offset n = problem->n;
+  const bool dense_root = model_kind(method->model)->storage == DENSE_ROOT;
+  const Offset sparse_extra = method->uses_hessian ? matrix_entries(&problem->H) : n;
+  return (QuadraticSize){
+      problem->n, problem->m, dense_root ? problem->m * n : matrix_entries(&problem->J),
+      method->route == ROUTE_DENSE || model_kind(method->model)->storage ? n * (n + 1) / 2
+                                                                         : sparse_extra};
+}
+
 /* A model without J in its Hessian has diagonal equations, if the norm is diagonal too. */
 static void create_minimizers(Iteration *it, Arena *arena, const Problem *problem,
                               const Method *method) {
   LinearSolver *direct = create_linear_solver(it->context, arena, problem, method);
-  minimizer_create(&it->minimizer, it->context, arena, direct, it->n, it->m);
+  const QuadraticSize size = size_of_quadratics(problem, method);
+  minimizer_create(&it->minimizer, it->context, arena, direct, size, method->bounded);
   it->stepper = &it->minimizer;
   if (!direct || !model_kind(method->model)->without_jacobian || !norm_is_diagonal(method->norm) ||
       method->linear_solver != NLS_LINEAR_SOLVER_AUTO)
     return;
   LinearSolver *diagonal = band_solver_create(arena, it->n);
   it->stepper = ALLOCATE(arena, Minimizer, 1);
-  if (it->stepper) minimizer_create(it->stepper, it->context, arena, diagonal, it->n, 0);
+  if (it->stepper)
+    minimizer_create(it->stepper, it->context, arena, diagonal,
+                     (QuadraticSize){.n = it->n, .extra_entries = it->n}, method->bounded);
 }
 
 static Globalization *create_step_rule(const Iteration *it, Arena *arena, const Method *method) {
@@ -74,6 +90,8 @@ Iteration *iteration_create(Context *context, Arena *arena, const Problem *probl
   create_vectors(&it->refuge, arena, problem);
   it->extents = (Extents){ALLOCATE(arena, double, n), ALLOCATE(arena, double, n)};
   it->step.s = ALLOCATE(arena, double, n);
+  it->box = box_create(arena, n, problem->lower, problem->upper);
+  if (it->box) it->unrefined = ALLOCATE(arena, double, n);
 
   create_minimizers(it, arena, problem, method);
   const bool direct = it->minimizer.direct != NULL;
@@ -83,10 +101,12 @@ Iteration *iteration_create(Context *context, Arena *arena, const Problem *probl
   it->model = kind->create(arena, &setup);
   if (arena->failed) return NULL;
   it->globalization = create_step_rule(it, arena, method);
-  derivatives_create(&it->derivatives, context, arena, it->model, &problem->J);
+  derivatives_create(&it->derivatives, context, arena, it->model, problem, it->box);
   norm_create(&it->norm, context, arena, &problem->J, setup.H);
   judge_create(&it->judge, context->control, &it->extents, arena, n, m, method->history);
+  it->norm.x_scale = problem->x_scale;
+  it->judge.box = it->box;
   stopping_create(&it->stopping, context, arena, &it->minimizer, &it->judge);
-  if (kind->inner_model) it->tensor = tensor_step_create(context, arena, problem, method);
+  if (kind->inner_model) it->tensor = tensor_step_create(context, arena, problem, method, it->box);
   return arena->failed ? NULL : it;
 }

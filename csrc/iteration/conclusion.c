@@ -1,8 +1,40 @@
-/* Chooses the point that a solve reports, and completes its inform. */
+/* Keeps the record of a solve: what it has seen, the point that it reports, and its inform. */
 #include "base/vector.h"
 #include "iteration/iteration.h"
 
 #include <stdio.h>
+
+static void keep_refuge(Iteration *it, const Point *from) {
+  Point *refuge = &it->refuge;
+  if (it->current->norm_c <= from->norm_c || (it->has_refuge && refuge->norm_c <= from->norm_c))
+    return;
+  vector_copy(it->n, from->x, refuge->x);
+  vector_copy(it->n, from->g, refuge->g);
+  vector_copy(it->m, from->c, refuge->c);
+  vector_copy(it->m, from->plain_c, refuge->plain_c);
+  refuge->norm_c = from->norm_c;
+  refuge->norm_g = from->norm_g;
+  it->has_refuge = true;
+}
+
+void iteration_note_arrival(Iteration *it, const Point *from) {
+  const Point *at = it->current;
+  if (from) keep_refuge(it, from);
+  for (int j = 0; j < it->n; j++) {
+    it->extents.column_norms[j] =
+        larger(at->column_norms[j], from ? it->extents.column_norms[j] : 0);
+    it->extents.x[j] = larger(fabs(at->x[j]), it->extents.x[j]);
+  }
+}
+
+void iteration_note_step(Iteration *it) {
+  Inform *inform = &it->context->inform;
+  inform->weight = it->globalization->weight;
+  inform->factorization_max =
+      larger_int(inform->factorization_max, inform->factorizations - it->earlier_factorizations);
+  it->earlier_factorizations = inform->factorizations;
+  it->route = minimizer_route(it->stepper);
+}
 
 static Point choose_point(const Iteration *it) {
   const Point *best = it->current;
@@ -15,7 +47,7 @@ static Point choose_point(const Iteration *it) {
   if (best && !(awaits_derivatives && it->trial->norm_c < best->norm_c)) return *best;
 
   Point unfinished = *it->trial;
-  unfinished.g = NULL;
+  unfinished.g = unfinished.J.values = NULL;
   unfinished.norm_g = NAN;
   return unfinished;
 }

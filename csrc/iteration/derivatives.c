@@ -7,8 +7,11 @@
 enum { FIRST_PROBES = 8, LATER_PROBES = 4 };
 
 void derivatives_create(Derivatives *derivatives, Context *context, Arena *arena, Model *model,
-                        const Matrix *J) {
-  *derivatives = (Derivatives){.context = context, .model = model};
+                        const Problem *problem, const Box *box) {
+  const Matrix *J = &problem->J;
+  *derivatives = (Derivatives){.context = context, .model = model, .box = box};
+  if (problem->differenced & SUPPLIES_JACOBIAN)
+    derivatives->differences = differences_create(context, arena, problem, box);
   if (J->form != IMPLICIT) return;
   derivatives->probe = ALLOCATE(arena, double, J->rows);
   derivatives->image = ALLOCATE(arena, double, J->columns);
@@ -30,8 +33,14 @@ static Progress blame(Derivatives *derivatives, enum nls_status culprit) {
 
 static Progress ask_for_jacobian(Derivatives *derivatives, Request *request) {
   Point *at = derivatives->at;
-  derivatives->context->inform.j_eval++;
+  derivatives->context->inform.j_eval += derivatives->from != at;
   at->J.version++;
+  if (derivatives->differences) {
+    if (!derivatives->from) differences_restart(derivatives->differences);
+    differences_begin(derivatives->differences, at, derivatives->from == at);
+    derivatives->phase = DERIVATIVES_DIFFERENCE;
+    return RUNNING;
+  }
   if (at->J.form != IMPLICIT) {
     derivatives->phase = DERIVATIVES_SURVEY;
     return ask(request, (Request){NLS_EVAL_J, .out = at->J.values});
@@ -39,6 +48,12 @@ static Progress ask_for_jacobian(Derivatives *derivatives, Request *request) {
   vector_zero(at->J.columns, at->column_norms);
   derivatives->phase = DERIVATIVES_PROBE;
   return ask(request, (Request){NLS_EVAL_JPROD, .v = at->c, .transpose = true, .out = at->g});
+}
+
+static Progress difference(Derivatives *derivatives, Request *request) {
+  if (differences_advance(derivatives->differences, request) == ASKING) return ASKING;
+  derivatives->phase = DERIVATIVES_SURVEY;
+  return RUNNING;
 }
 
 static Progress survey(Derivatives *derivatives) {
@@ -71,9 +86,13 @@ static Progress ask_for_hessian(Derivatives *derivatives, Request *request) {
   Model *model = derivatives->model;
   const int n = at->J.columns;
   if (!isfinite(vector_norm(n, at->column_norms)) || vector_find_nonfinite(n, at->g) >= 0)
-    return blame(derivatives, at->J.form == IMPLICIT ? NLS_EVAL_JPROD : NLS_EVAL_J);
-  at->norm_g = at->norm_c > 0 ? vector_norm(n, at->g) / at->norm_c : 0;
+    return blame(derivatives, derivatives->differences ? NLS_EVAL_C
+                              : at->J.form == IMPLICIT ? NLS_EVAL_JPROD
+                                                       : NLS_EVAL_J);
+  box_free_gradient(derivatives->box, at->x, at->g, at->free_g);
+  at->norm_g = at->norm_c > 0 ? vector_norm(n, at->free_g) / at->norm_c : 0;
 
+  if (derivatives->from == at) return DONE;
   at->has_hessian =
       model->table->wants_hessian && model->table->wants_hessian(model, at, derivatives->from);
   derivatives->context->inform.h_eval += at->has_hessian;
@@ -93,6 +112,7 @@ Progress derivatives_advance(Derivatives *derivatives, Request *request) {
   Progress progress = RUNNING;
   while (progress == RUNNING) switch (derivatives->phase) {
     case DERIVATIVES_JACOBIAN: progress = ask_for_jacobian(derivatives, request); break;
+    case DERIVATIVES_DIFFERENCE: progress = difference(derivatives, request); break;
     case DERIVATIVES_SURVEY: progress = survey(derivatives); break;
     case DERIVATIVES_PROBE: progress = probe(derivatives, request); break;
     case DERIVATIVES_TALLY: progress = tally(derivatives); break;

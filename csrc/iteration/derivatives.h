@@ -3,11 +3,13 @@
 #ifndef NLS_ITERATION_DERIVATIVES_H
 #define NLS_ITERATION_DERIVATIVES_H
 
+#include "iteration/differences.h"
 #include "models/model.h"
 
 typedef struct Derivatives {
   enum {
     DERIVATIVES_JACOBIAN,
+    DERIVATIVES_DIFFERENCE,
     DERIVATIVES_SURVEY,
     DERIVATIVES_PROBE,
     DERIVATIVES_TALLY,
@@ -16,6 +18,8 @@ typedef struct Derivatives {
   } phase;
   Context *context;
   Model *model;
+  const Box *box;
+  Differences *differences; /* NULL if J is supplied */
   Point *at;
   const Point *from;
   enum nls_status culprit; /* when DONE: the request that gave unusable values, or 0 */
@@ -26,7 +30,9 @@ typedef struct Derivatives {
 } Derivatives;
 
 void derivatives_create(Derivatives *derivatives, Context *context, Arena *arena, Model *model,
-                        const Matrix *J);
+                        const Problem *problem, const Box *box);
+
+/* `from` is the point before, or NULL at the start; or `at` itself, to improve on a rough J. */
 void derivatives_begin(Derivatives *derivatives, Point *at, const Point *from);
 Progress derivatives_advance(Derivatives *derivatives, Request *request);
 

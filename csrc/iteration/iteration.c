@@ -9,6 +9,9 @@
  *       let the step rule choose a step, and the model refine it
  *       evaluate c there, judge it, and let the step rule adapt
  *     until the step is accepted
+ *
+ * If J comes from forward differences, it is sharpened when they are in doubt, and before any
+ * verdict stands.
  */
 #include "iteration/iteration.h"
 
@@ -58,7 +61,11 @@ static Progress check_start(Iteration *it, bool failed) {
 /* Lets every part learn from the outcome. `trial` is NULL if it was of no use. */
 static void learn(Iteration *it, const Point *trial) {
   judge_record(&it->judge, it->current, trial, &it->step, &it->outcome);
-  it->globalization->table->adapt(it->globalization, &it->step, &it->outcome);
+  /* A good step that a bound cut short is no reason for the next to be short. */
+  Step step = it->step;
+  if (it->outcome.accepted && !(it->outcome.ratio < 0.25))
+    step.length = larger(step.uncut_length, step.length);
+  it->globalization->table->adapt(it->globalization, &step, &it->outcome);
 }
 
 /* A length that is only a guess is not worth dear factorizations: a trial will tell as much. */
@@ -86,43 +93,36 @@ static Progress reject(Iteration *it, const Point *trial) {
   return go_to(it, BEGIN_STEP, it->current);
 }
 
-static void keep_refuge(Iteration *it) {
-  const Point *from = it->current;
-  Point *refuge = &it->refuge;
-  if (it->trial->norm_c <= from->norm_c || (it->has_refuge && refuge->norm_c <= from->norm_c))
-    return;
-  vector_copy(it->n, from->x, refuge->x);
-  vector_copy(it->n, from->g, refuge->g);
-  vector_copy(it->m, from->c, refuge->c);
-  vector_copy(it->m, from->plain_c, refuge->plain_c);
-  refuge->norm_c = from->norm_c;
-  refuge->norm_g = from->norm_g;
-  it->has_refuge = true;
-}
-
-static Progress accept(Iteration *it) {
-  Point *from = it->current, *at = it->trial;
-  if (from) {
-    if (it->stalled)
-      start_afresh(it);
-    else
-      learn(it, at);
-    keep_refuge(it);
-    report_trial(it->context, at, &it->step, &it->outcome);
-  } else {
-    report_start(it->context, at);
-  }
-  it->current = at;
-  it->trial = from ? from : &it->points[1];
-  for (int j = 0; j < it->n; j++) {
-    it->extents.column_norms[j] = larger(at->column_norms[j], it->extents.column_norms[j]);
-    it->extents.x[j] = larger(fabs(at->x[j]), it->extents.x[j]);
-  }
-  judge_arrive(&it->judge, at, it->step.predicted);
+/* Builds on the current point. If `from` is NULL, nothing that went before is used. */
+static Progress arrive(Iteration *it, const Point *from) {
+  Point *at = it->current;
+  const Differences *differences = it->derivatives.differences;
+  it->afresh = !from;
+  iteration_note_arrival(it, from);
+  box_centre(it->box, at->x);
+  judge_arrive(&it->judge, at, it->step.predicted,
+               differences ? differences_noise(differences) : 0);
   if (stopping_arrive(&it->stopping, at, from, &it->outcome) == HALTED) return HALTED;
   it->model->table->build(it->model, at, from);
   norm_begin(&it->norm, &it->extents, at, from);
   return go_to(it, UPDATE_NORM, at);
+}
+
+static Progress accept(Iteration *it) {
+  Point *from = it->current, *at = it->trial;
+  if (!from) {
+    report_start(it->context, at);
+  } else {
+    if (it->stalled)
+      start_afresh(it);
+    else
+      learn(it, at);
+    report_trial(it->context, at, &it->step, &it->outcome);
+  }
+  it->current = at;
+  it->trial = from ? from : &it->points[1];
+  it->arrivals++;
+  return arrive(it, from);
 }
 
 static Progress differentiate(Iteration *it, Request *request, bool failed) {
@@ -130,15 +130,46 @@ static Progress differentiate(Iteration *it, Request *request, bool failed) {
   const enum nls_status culprit = failed ? request->kind : it->derivatives.culprit;
   if (!culprit && !(it->current && judge_unknown_lost(&it->judge, it->current, it->trial)))
     return accept(it);
-  if (!it->current) return halt_for_evaluation(it->context, culprit, "at the start");
+  if (!it->current)
+    return halt_for_evaluation(it->context, culprit,
+                               culprit == NLS_EVAL_C ? "on both sides of the start"
+                                                     : "at the start");
   it->outcome = judge_trial(&it->judge, it->current, NULL, &it->step);
   return reject(it, NULL);
+}
+
+static bool needs_sharpening(Iteration *it, bool ending) {
+  Differences *differences = it->derivatives.differences;
+  if (!differences || !it->current || !differences_fall_short(differences, it->current, ending))
+    return false;
+  it->verdict_waits = ending;
+  it->context->inform.status = NLS_READY;
+  derivatives_begin(&it->derivatives, it->current, it->current);
+  go_to(it, SHARPEN, it->current);
+  return true;
+}
+
+/* If the rough J turns out to have misled the steps, all that they taught is forgotten. */
+static Progress sharpen(Iteration *it, Request *request) {
+  if (derivatives_advance(&it->derivatives, request) == ASKING) return ASKING;
+  if (it->derivatives.culprit)
+    return halt_for_evaluation(it->context, NLS_EVAL_C, "around an accepted point");
+  if (!it->verdict_waits && !differences_respaced(it->derivatives.differences) &&
+      it->model->quadratic.root == &it->current->J) {
+    stopping_begin(&it->stopping, &it->norm.metric);
+    return stopping_arrive(&it->stopping, it->current, NULL, NULL) == HALTED
+               ? HALTED
+               : go_to(it, TEST_CONVERGENCE, it->current);
+  }
+  it->stalled = false;
+  judge_restart(&it->judge);
+  return arrive(it, NULL);
 }
 
 static Progress update_norm(Iteration *it, Request *request) {
   const Progress progress = norm_advance(&it->norm, request);
   if (progress != DONE) return progress;
-  if (!it->stopping.first)
+  if (!it->afresh)
     it->globalization->table->rescale(it->globalization, it->norm.stretch);
   else
     restart_step_rule(it);
@@ -152,7 +183,7 @@ static Progress test_convergence(Iteration *it, Request *request) {
 }
 
 static Progress try_step(Iteration *it, Request *request) {
-  for (int j = 0; j < it->n; j++) it->trial->x[j] = it->current->x[j] + it->step.s[j];
+  box_move(it->box, it->n, it->current->x, it->step.s, it->trial->x);
   it->context->inform.iter += it->stalled || !it->globalization->backtracking;
   if (vector_find_nonfinite(it->n, it->trial->x) < 0)
     return ask_for_residuals(it, request,
@@ -173,50 +204,55 @@ static Progress probe(Iteration *it, Request *request) {
 static Progress begin_step(Iteration *it, Request *request) {
   const bool backtracking = it->globalization->backtracking;
   report_select(it->context, it->context->inform.iter + !backtracking);
+  if (needs_sharpening(it, false)) return RUNNING;
   if (it->stalled || judge_stalled(&it->judge)) return probe(it, request);
   if (backtracking ? out_of_time(it->context) : allowance_check(it->context) == HALTED)
     return HALTED;
   const Subproblem problem = {&it->model->quadratic, &it->norm.metric,
-                              .forcing = stopping_forcing_term(&it->stopping), .enough = INFINITY};
+                              .forcing = stopping_forcing_term(&it->stopping), .enough = INFINITY,
+                              .box = it->box};
   it->globalization->table->begin(it->globalization, &problem, &it->step);
   return go_to(it, COMPUTE_STEP, it->current);
 }
 
-static void note_step(Iteration *it) {
-  Inform *inform = &it->context->inform;
-  inform->weight = it->globalization->weight;
-  inform->factorization_max =
-      larger_int(inform->factorization_max, inform->factorizations - it->earlier_factorizations);
-  it->earlier_factorizations = inform->factorizations;
-  it->route = minimizer_route(it->stepper);
+/* A change that would take the step outside the bounds is undone. */
+static void refine_step(Iteration *it) {
+  if (!it->model->table->refine || it->globalization->backtracking) return;
+  const Step before = it->step;
+  if (it->box) vector_copy(it->n, it->step.s, it->unrefined);
+  it->model->table->refine(it->model, it->current, it->stepper->direct, &it->norm.metric,
+                           &it->step);
+  if (box_admits(it->box, it->step.s)) return;
+  it->step = before;
+  vector_copy(it->n, it->unrefined, it->step.s);
 }
 
 static Progress compute_step(Iteration *it, Request *request) {
   const Progress progress = it->globalization->table->advance(it->globalization, request);
   if (progress != DONE) return progress;
-  note_step(it);
+  iteration_note_step(it);
   if (judge_step_negligible(&it->judge, it->current, &it->step)) return probe(it, request);
   if (it->tensor) {
     tensor_step_begin(it->tensor, it->current, &it->norm.metric, it->globalization->power,
                       &it->step);
     return go_to(it, MINIMIZE_TENSOR, it->current);
   }
-  if (it->model->table->refine && !it->globalization->backtracking)
-    it->model->table->refine(it->model, it->current, it->stepper->direct, &it->norm.metric,
-                             &it->step);
+  refine_step(it);
   return try_step(it, request);
 }
 
 static Progress minimize_tensor(Iteration *it, Request *request) {
   const Progress progress = tensor_step_advance(it->tensor, request);
   if (progress != DONE) return progress;
-  note_step(it);
+  iteration_note_step(it);
   return try_step(it, request);
 }
 
 static Progress judge_the_trial(Iteration *it, bool failed) {
   const Point *trial = measure_trial(it, failed);
   it->outcome = judge_trial(&it->judge, it->current, trial, &it->step);
+  if (it->derivatives.differences && trial)
+    differences_observe(it->derivatives.differences, it->current, &it->step, &it->outcome);
   if (it->stalled && stall_judge_probe(&it->stall, it->context, &it->judge, it->current, &it->step,
                                        &it->outcome) == HALTED)
     return HALTED;
@@ -234,15 +270,37 @@ void iteration_begin(Iteration *it, const double *x) {
   it->trial = &it->points[0];
   it->trial->norm_c = NAN;
   it->has_refuge = it->stalled = false;
-  it->earlier_factorizations = 0;
+  it->arrivals = it->earlier_factorizations = 0;
   it->route = "";
   vector_copy(it->n, x, it->trial->x);
+  box_project(it->box, it->trial->x);
   vector_fill(it->m, NAN, it->trial->plain_c);
-  vector_zero(it->n, it->extents.column_norms);
   vector_zero(it->n, it->extents.x);
   judge_restart(&it->judge);
+  stopping_restart(&it->stopping);
   report_select(it->context, 0);
   go_to(it, EVALUATE_START, it->trial);
+}
+
+static Progress run_phase(Iteration *it, Request *request, bool failed) {
+  switch (it->phase) {
+  case EVALUATE_START: return evaluate_start(it, request);
+  case CHECK_START: return check_start(it, failed);
+  case DIFFERENTIATE: return differentiate(it, request, failed);
+  case SHARPEN: return sharpen(it, request);
+  case UPDATE_NORM: return update_norm(it, request);
+  case TEST_CONVERGENCE: return test_convergence(it, request);
+  case BEGIN_STEP: return begin_step(it, request);
+  case COMPUTE_STEP: return compute_step(it, request);
+  case MINIMIZE_TENSOR: return minimize_tensor(it, request);
+  case OFFER_MAGIC_STEP: return offer_magic_step(it, request, failed);
+  case JUDGE_TRIAL: return judge_the_trial(it, failed);
+  }
+  return HALTED;
+}
+
+static bool is_verdict(int status) {
+  return status == NLS_CONVERGED || status == NLS_STEP_TOO_SMALL;
 }
 
 Progress iteration_advance(Iteration *it, Request *request) {
@@ -252,18 +310,11 @@ Progress iteration_advance(Iteration *it, Request *request) {
   Progress progress = failed && it->subject == it->current
                           ? halt_for_evaluation(it->context, request->kind, "at an accepted point")
                           : RUNNING;
-  for (; progress == RUNNING; failed = false) switch (it->phase) {
-    case EVALUATE_START: progress = evaluate_start(it, request); break;
-    case CHECK_START: progress = check_start(it, failed); break;
-    case DIFFERENTIATE: progress = differentiate(it, request, failed); break;
-    case UPDATE_NORM: progress = update_norm(it, request); break;
-    case TEST_CONVERGENCE: progress = test_convergence(it, request); break;
-    case BEGIN_STEP: progress = begin_step(it, request); break;
-    case COMPUTE_STEP: progress = compute_step(it, request); break;
-    case MINIMIZE_TENSOR: progress = minimize_tensor(it, request); break;
-    case OFFER_MAGIC_STEP: progress = offer_magic_step(it, request, failed); break;
-    case JUDGE_TRIAL: progress = judge_the_trial(it, failed); break;
-    }
+  for (; progress == RUNNING; failed = false) {
+    progress = run_phase(it, request, failed);
+    if (progress == HALTED && is_verdict(it->context->inform.status) && needs_sharpening(it, true))
+      progress = RUNNING;
+  }
   if (progress == HALTED) report_end(it->context);
   return progress;
 }

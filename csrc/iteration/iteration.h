@@ -13,6 +13,7 @@ typedef enum Phase {
   EVALUATE_START,
   CHECK_START,
   DIFFERENTIATE,
+  SHARPEN,
   UPDATE_NORM,
   TEST_CONVERGENCE,
   BEGIN_STEP,
@@ -34,9 +35,14 @@ typedef struct Iteration {
   Point refuge;   /* the lowest point left by an uphill step; only x, c, g and their norms */
   bool has_refuge;
   Extents extents;
+  Box *box;
+  int arrivals; /* the points accepted so far */
 
   Step step;
-  bool stalled; /* the steps are probes, not the model's */
+  double *unrefined;  /* the step before the model changed it, if there are bounds */
+  bool afresh;        /* the step rule starts again at this point */
+  bool verdict_waits; /* for a better J */
+  bool stalled;       /* the steps are probes, not the model's */
   Stall stall;
   Outcome outcome;
   int earlier_factorizations; /* those made before this step */
@@ -63,8 +69,13 @@ void iteration_begin(Iteration *iteration, const double *x);
 /* Returns ASKING, or HALTED when the solve is over. A failed request must be marked as such. */
 Progress iteration_advance(Iteration *iteration, Request *request);
 
+/* Bookkeeping, for the point that has just been accepted, and for the step just found. */
+void iteration_note_arrival(Iteration *iteration, const Point *from);
+void iteration_note_step(Iteration *iteration);
+
 /* The point to report, at any time: the solution, or else the lowest so far. Its c is NaN, or its
- * g NULL, if that is not known yet. It also brings the context's inform up to date. */
+ * g or the values of its J NULL, if that is not known yet. It also brings the context's inform up
+ * to date. */
 Point iteration_conclude(Iteration *iteration);
 
 #endif

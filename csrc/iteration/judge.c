@@ -36,8 +36,9 @@ static double size_of_terms(const Judge *judge, const Point *at, const double *x
   return vector_weighted_norm(judge->n, at->column_norms, x) + at->norm_c;
 }
 
-void judge_arrive(Judge *judge, const Point *at, double predicted) {
-  judge->noise = larger(2 * DBL_EPSILON * size_of_terms(judge, at, at->x), judge->measured_noise);
+void judge_arrive(Judge *judge, const Point *at, double predicted, double known_noise) {
+  judge->noise = larger(2 * DBL_EPSILON * size_of_terms(judge, at, at->x),
+                        larger(judge->measured_noise, known_noise));
   judge->history_count = smaller_int(judge->history_count + 1, judge->history_length);
   for (int k = judge->history_count - 1; k > 0; k--) {
     judge->history[k] = judge->history[k - 1];
@@ -48,12 +49,13 @@ void judge_arrive(Judge *judge, const Point *at, double predicted) {
 
 /* Whether a lighter weight would give a longer step, and none has yet been seen to fail. */
 static bool merely_timid(const Judge *judge, const Step *step) {
-  return !judge->resisted && step->shift * square(step->length) >= 0.5 * step->decrement;
+  return !judge->resisted && !step_is_free(step, 0.5);
 }
 
 bool judge_step_negligible(const Judge *judge, const Point *at, const Step *step) {
   for (int j = 0; j < judge->n; j++)
     if (fabs(step->s[j]) > judge->control->stop_s * fabs(at->x[j])) return false;
+  if (box_is_reached(judge->box, step->s)) return false;
   return step->length == 0 || !merely_timid(judge, step);
 }
 

@@ -13,6 +13,7 @@ typedef struct Landmark {
 typedef struct Judge {
   const Control *control;
   const Extents *extents;
+  const Box *box;
   int n, m;
   /* The last few accepted points, for non-monotone descent. */
   Landmark *history;
@@ -32,8 +33,8 @@ void judge_create(Judge *judge, const Control *control, const Extents *extents, 
 /* Forgets the past, as at the start of a solve. */
 void judge_restart(Judge *judge);
 
-/* Takes note of a newly accepted point. */
-void judge_arrive(Judge *judge, const Point *at, double predicted);
+/* Takes note of a newly accepted point, and of any noise in c that differences have shown. */
+void judge_arrive(Judge *judge, const Point *at, double predicted, double known_noise);
 
 /* Whether the step changes no unknown by more than stop_s of its size. */
 bool judge_step_negligible(const Judge *judge, const Point *at, const Step *step);

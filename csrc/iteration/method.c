@@ -15,25 +15,37 @@ static bool uses_hessian(const Control *control, const Problem *problem) {
          (control->model == NLS_MODEL_DYNAMIC && offered);
 }
 
+int method_differenced(const Control *control, int offered) {
+  if (!(offered & SUPPLIES_JACOBIAN) || control->jacobian_available == 0) return SUPPLIES_JACOBIAN;
+  const ModelKind *kind = model_kind(control->model);
+  int needed = kind->needs_hessian ? SUPPLIES_HESSIAN : 0;
+  if (kind->inner_model) {
+    const int given = control->subproblem_control.model;
+    const ModelKind *inner = model_kind(given ? (enum nls_model)given : kind->inner_model);
+    needed = SUPPLIES_HPRODS | (inner->needs_hessian ? SUPPLIES_HESSIAN : 0);
+  }
+  return offered & SUPPLIES_PRODUCTS ? 0 : needed & ~offered;
+}
+
 /* Each of these gives the reason why the solve cannot run, or NULL. */
 
 static const char *missing_function(const Control *control, const Problem *problem) {
   const ModelKind *kind = model_kind(control->model);
   const bool products = problem->supplies & SUPPLIES_PRODUCTS;
+  if (products && (problem->differenced & SUPPLIES_JACOBIAN))
+    return "A solve without matrices needs eval_jprod, and jacobian_available above 0. For "
+           "differences, solve with matrices.";
   if (!(problem->supplies & SUPPLIES_JACOBIAN))
-    return products ? "The solve needs products with the Jacobian: supply eval_jprod."
-                    : "The solve needs the Jacobian: import a pattern for J and supply eval_j, or "
-                      "solve without matrices.";
-  if (control->jacobian_available == 0)
-    return "The solve needs the Jacobian, but jacobian_available is 0.";
+    return "J is supplied, but its pattern is absent. Import one, or solve without matrices.";
   if (products && (kind->storage != NO_DENSE_STORAGE || kind->needs_factorization))
     return "This model needs J as a matrix: supply eval_j, or use the dynamic model with products.";
   if (kind->needs_hessian && !(problem->supplies & SUPPLIES_HESSIAN))
-    return products
-               ? "This model needs products with the Hessian H(x, y): supply eval_hprod."
-               : "This model needs the Hessian H(x, y): import a pattern for H and supply eval_h.";
+    return products ? "This model needs products with the Hessian H(x, y): supply eval_hprod."
+                    : "This model needs the Hessian H(x, y): import a pattern for H and supply "
+                      "eval_h, or supply eval_j alone to have it differenced.";
   if (kind->inner_model && !(problem->supplies & SUPPLIES_HPRODS))
-    return "A tensor model needs P(x, v): import a pattern for P and supply eval_hprods.";
+    return "A tensor model needs P(x, v): import a pattern for P and supply eval_hprods, or supply "
+           "eval_j alone to have it differenced.";
   if (control->norm == NLS_NORM_USER && !(problem->supplies & SUPPLIES_PRECONDITIONER))
     return "The user's norm (-3) needs the preconditioner: supply eval_prec.";
   if (control->magic_step && !(problem->supplies & SUPPLIES_MAGIC_STEP))
@@ -74,6 +86,8 @@ static const char *unfit_combination(const Control *control, const Problem *prob
   if (norm_needs_matrices(control->norm) && (problem->supplies & SUPPLIES_PRODUCTS))
     return "Norms 2 to 8 are made from matrices, and the solve has only products. Use norm 0, 1, "
            "-1 or -3.";
+  if (problem->lower && !norm_is_diagonal(control->norm))
+    return "Bounds need a diagonal norm: -1, 0, 1 or 2.";
   if (control->norm == NLS_NORM_USER && kind->inner_model)
     return "A tensor model needs the lengths of arbitrary steps, which the user's norm (-3) cannot "
            "give. Use another norm.";
@@ -85,8 +99,7 @@ static const char *unfit_combination(const Control *control, const Problem *prob
            "trust_region.";
   if (kind->storage == DENSE_TERM && control->sizing >= NLS_SIZING_A1)
     return "sizing a1, a2, b1 and b2 are for the factorized models. Use automatic.";
-  if ((kind->create == factorized_create || control->model == NLS_MODEL_BIGGS) &&
-      control->sizing == NLS_SIZING_DGW)
+  if ((kind->sized_root || control->model == NLS_MODEL_BIGGS) && control->sizing == NLS_SIZING_DGW)
     return "sizing dgw is for the model dgw. Use automatic; or, for a factorized model, a1, a2, b1 "
            "or b2.";
   if (control->eta_successful > control->eta_very_successful ||
@@ -154,6 +167,9 @@ bool method_choose(Method *method, Context *context, const Problem *problem) {
                      .route = route,
                      .products = problem->J.form == IMPLICIT,
                      .uses_hessian = uses_hessian(control, problem),
+                     .differenced = problem->differenced,
+                     .robust = problem->robust,
+                     .bounded = problem->lower != NULL,
                      .history = control->non_monotone > 0 ? control->non_monotone + 1 : 1,
                      .krylov_limit = control->glrt_control.itmax,
                      .semi_bandwidth = control->psls_control.semi_bandwidth,

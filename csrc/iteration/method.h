@@ -14,7 +14,8 @@ enum Supply {
   SUPPLIES_HPRODS = 4,
   SUPPLIES_PRECONDITIONER = 8,
   SUPPLIES_MAGIC_STEP = 16,
-  SUPPLIES_PRODUCTS = 32 /* the first two come as products, not as matrices */
+  SUPPLIES_PRODUCTS = 32, /* the first two come as products, not as matrices */
+  SUPPLIES_LOSS = 64      /* in place of the one that the controls name */
 };
 
 /* end types */
@@ -23,7 +24,13 @@ typedef struct Problem {
   int n, m;
   Matrix J, H, P; /* shapes */
   int supplies;
-  bool weighted; /* c is not the user's own residuals */
+  int differenced; /* those of the first three supplies that are estimated */
+  bool weighted;   /* c is not the user's own residuals, */
+  bool robust;     /* and not in proportion to them */
+  /* Each of these has n entries, or is NULL. */
+  const double *lower, *upper;
+  const double *x_scale;          /* the units of the Euclidean norm */
+  const double *difference_steps; /* as shares of x, in place of the search for them */
 } Problem;
 
 typedef enum Route { ROUTE_DENSE, ROUTE_SPARSE, ROUTE_LANCZOS } Route;
@@ -32,8 +39,12 @@ typedef enum Route { ROUTE_DENSE, ROUTE_SPARSE, ROUTE_LANCZOS } Route;
  * share them. Its members are all int, so that methods compare as bytes. */
 typedef struct Method {
   int model, globalization, norm, linear_solver, route, products, uses_hessian;
+  int differenced, robust, bounded;
   int history, krylov_limit, semi_bandwidth, icfs_vectors, memory_limit_kilobytes;
 } Method;
+
+/* The supplies that the controls need and that must be differenced, since they are not offered. */
+int method_differenced(const Control *control, int offered);
 
 /* Halts and returns false if the controls do not go together, or need what is not supplied. */
 bool method_choose(Method *method, Context *context, const Problem *problem);

@@ -13,22 +13,22 @@
 static const double NOISE_MARGIN = 10;
 static const char AT_NOISE[] = "no step can lower f by more than its rounding error";
 
-Progress converge(Context *context, const Point *at, const char *reason) {
+Progress converge(Context *context, const Judge *judge, const Point *at, const char *reason) {
   char remark[100] = "";
   for (int j = 0; j < at->J.columns && at->norm_c > 0 && !remark[0]; j++)
-    if (at->column_norms[j] == 0)
+    if (at->column_norms[j] == 0 && !box_fixes(judge->box, j))
       (void)snprintf(remark, sizeof remark, " Here the residuals do not vary with x[%d].", j);
   return halt(context, NLS_CONVERGED, "Converged: %s.%s", reason, remark);
 }
 
 static double along_column(const Point *at, int j) {
-  return at->column_norms[j] > 0 ? fabs(at->g[j]) / at->column_norms[j] : 0;
+  return at->column_norms[j] > 0 ? fabs(at->free_g[j]) / at->column_norms[j] : 0;
 }
 
 double along_worst_column(const Point *at) {
   double most = 0;
   for (int j = 0; j < at->J.columns; j++)
-    if (fabs(at->g[j]) > most * at->column_norms[j]) most = larger(along_column(at, j), most);
+    if (fabs(at->free_g[j]) > most * at->column_norms[j]) most = larger(along_column(at, j), most);
   return most;
 }
 
@@ -56,11 +56,15 @@ static Progress halt_on_plateau(const Stall *stall, Context *context) {
               stall->tried[0]);
 }
 
+static void cut_to_room(const Box *box, double *s, int j) {
+  if (box) s[j] = clamp(s[j], box->below[j], box->above[j]);
+}
+
 Progress stall_next_probe(Stall *stall, Context *context, const Judge *judge, const Point *at,
                           Step *step) {
   const double noise = NOISE_MARGIN * judge_objective_noise(judge, at);
   const double tolerance = larger(sqrt(2 * noise), 1e-6 * at->norm_c);
-  if (along_worst_column(at) <= tolerance) return converge(context, at, AT_NOISE);
+  if (along_worst_column(at) <= tolerance) return converge(context, judge, at, AT_NOISE);
 
   *step = (Step){.s = step->s};
   vector_zero(judge->n, step->s);
@@ -68,6 +72,7 @@ Progress stall_next_probe(Stall *stall, Context *context, const Judge *judge, co
   if (alone >= 0) {
     stall->tried[stall->count++] = alone;
     step->s[alone] = -at->g[alone] / at->column_norms[alone] / at->column_norms[alone];
+    cut_to_room(judge->box, step->s, alone);
     if (fabs(step->s[alone]) > judge->control->stop_s * fabs(at->x[alone])) return RUNNING;
   }
   if (stall->vanished) return halt_on_plateau(stall, context);
@@ -81,6 +86,7 @@ Progress stall_next_probe(Stall *stall, Context *context, const Judge *judge, co
   for (int j = 0; j < judge->n; j++)
     if (along_column(at, j) > tolerance) {
       step->s[j] = -copysign(judge->extents->x[j] / 2, at->g[j]);
+      cut_to_room(judge->box, step->s, j);
       stall->tried[0] = j;
     }
   return RUNNING;
@@ -95,6 +101,6 @@ Progress stall_judge_probe(const Stall *stall, Context *context, const Judge *ju
 
   const double depth_of_parabola = square(slope) / (4 * (rise + slope));
   if (rise > noise && isfinite(rise) && depth_of_parabola <= noise)
-    return converge(context, at, AT_NOISE);
+    return converge(context, judge, at, AT_NOISE);
   return RUNNING;
 }

@@ -22,7 +22,7 @@ Progress stall_judge_probe(const Stall *stall, Context *context, const Judge *ju
                            const Point *at, const Step *step, Outcome *outcome);
 
 /* Halts with success. */
-Progress converge(Context *context, const Point *at, const char *reason);
+Progress converge(Context *context, const Judge *judge, const Point *at, const char *reason);
 
 /* The largest part of c that lies along one column of J. */
 double along_worst_column(const Point *at);

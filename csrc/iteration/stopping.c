@@ -4,7 +4,8 @@
  *   |J s| <= stop_orthogonal |c|,   so that c is orthogonal to the range of J, or
  *   |J s| is small, and either lost in the noise of c, or s is negligible beside x.
  *
- * At a minimum where J is singular neither need ever hold. The iteration then stalls: see stall.c.
+ * The unknowns that a bound holds are left out of J. At a minimum where J is singular neither need
+ * ever hold. The iteration then stalls: see stall.c.
  */
 #include "iteration/stopping.h"
 
@@ -20,6 +21,15 @@ void stopping_create(Stopping *stopping, Context *context, Arena *arena, Minimiz
   stopping->step.s = ALLOCATE(arena, double, judge->n);
   if (minimizer->direct && minimizer->direct->dear)
     stopping->image = ALLOCATE(arena, double, judge->m);
+}
+
+void stopping_restart(Stopping *stopping) {
+  stopping->at = NULL;
+  stopping->minimizer->has_solved = false;
+}
+
+static Progress converged(const Stopping *stopping, const char *reason) {
+  return converge(stopping->context, stopping->judge, stopping->at, reason);
 }
 
 /* The largest |J s| at which a negligible step counts. A step can be small beside x merely because
@@ -56,30 +66,31 @@ static bool within_cosine(const Control *control, const Point *at, const Point *
 Progress stopping_arrive(Stopping *stopping, const Point *at, const Point *from,
                          const Outcome *outcome) {
   const Control *control = stopping->context->control;
-  stopping->at = at;
-  stopping->first = !from;
-  if (stopping->first) {
-    stopping->minimizer->has_solved = false;
+  if (!stopping->at) {
     stopping->first_norm_c = at->norm_c;
     stopping->first_norm_g = at->norm_g;
   }
-  if (at->norm_c == 0) return converge(stopping->context, at, "the residuals are zero");
+  stopping->at = at;
+  stopping->along_worst_column = along_worst_column(at);
+  if (at->norm_c == 0) return converged(stopping, "the residuals are zero");
   if (at->norm_c <=
       larger(control->stop_c_absolute, control->stop_c_relative * stopping->first_norm_c))
-    return converge(stopping->context, at, "|c| is within stop_c_absolute or stop_c_relative");
-  if (along_worst_column(at) == 0) return converge(stopping->context, at, "the gradient is zero");
+    return converged(stopping, "|c| is within stop_c_absolute or stop_c_relative");
+  if (stopping->along_worst_column == 0)
+    return converged(stopping, stopping->judge->box
+                                   ? "the gradient is zero, but for unknowns that a bound holds"
+                                   : "the gradient is zero");
   const double gradient =
       larger(control->stop_g_absolute, control->stop_g_relative * stopping->first_norm_g);
   if (gradient > 0 && at->norm_g <= gradient)
-    return converge(stopping->context, at,
-                    "|g| / |c| is within stop_g_absolute or stop_g_relative");
+    return converged(stopping, "|g| / |c| is within stop_g_absolute or stop_g_relative");
   if (control->stop_c_largest > 0 && vector_largest(at->J.rows, at->c) <= control->stop_c_largest)
-    return converge(stopping->context, at, "every residual is within stop_c_largest");
+    return converged(stopping, "every residual is within stop_c_largest");
   if (within_cosine(control, at, from))
-    return converge(stopping->context, at, "every cosine is within stop_cosine");
+    return converged(stopping, "every cosine is within stop_cosine");
   if (from && !outcome->blind && outcome->ratio > 0.25 &&
       outcome->decrease <= control->stop_f_relative * point_objective(at))
-    return converge(stopping->context, at, "the last decrease in f was within stop_f_relative");
+    return converged(stopping, "the last decrease in f was within stop_f_relative");
   return RUNNING;
 }
 
@@ -100,7 +111,7 @@ static double along_stale_step(Stopping *stopping) {
   const Point *at = stopping->at;
   LinearSolver *solver = stopping->minimizer->direct;
   double *v = stopping->step.s;
-  if (!stopping->image || !stopping->minimizer->has_solved) return 0;
+  if (!stopping->image || !stopping->minimizer->has_solved || stopping->judge->box) return 0;
   /* After an unregularized step the next is likely to be one too, and the test will supply it. */
   const Step *last = stopping->minimizer->step;
   if (last->shift == 0 && !stopping->minimizer->problem.quadratic->extra) return 0;
@@ -116,7 +127,7 @@ static double along_stale_step(Stopping *stopping) {
 static Progress screen(Stopping *stopping) {
   const Point *at = stopping->at;
   const double most = largest_removable_part(stopping);
-  if (along_worst_column(at) > most || along_stale_step(stopping) > most) return DONE;
+  if (stopping->along_worst_column > most || along_stale_step(stopping) > most) return DONE;
 
   stopping->quadratic = gauss_newton_at(at);
   const Subproblem problem = {&stopping->quadratic,
@@ -124,7 +135,9 @@ static Progress screen(Stopping *stopping) {
                               .power = 2,
                               .radius = INFINITY,
                               .forcing = stopping_forcing_term(stopping),
-                              .enough = square(most)};
+                              .enough = square(most),
+                              .box = stopping->judge->box,
+                              .first_face_only = true};
   minimizer_begin(stopping->minimizer, &problem, &stopping->step);
   stopping->phase = STOPPING_SOLVE;
   return RUNNING;
@@ -152,15 +165,14 @@ static Progress test_step(Stopping *stopping, Request *request) {
   const bool cut_short = !stopping->minimizer->direct &&
                          stopping->step.decrement > stopping->minimizer->problem.enough;
   if (!cut_short) minimizer_remember(stopping->minimizer);
-  const double removable = larger(sqrt(stopping->step.decrement), along_worst_column(at));
+  const double removable = larger(sqrt(stopping->step.decrement), stopping->along_worst_column);
   if (removable <= stopping->context->control->stop_orthogonal * at->norm_c)
-    return converge(stopping->context, at, "the residuals are orthogonal to the range of J");
+    return converged(stopping, "the residuals are orthogonal to the range of J");
   if (removable > largest_removable_part(stopping)) return DONE;
   if (step_is_negligible(stopping))
-    return converge(stopping->context, at, "the Gauss-Newton step is negligible beside x");
+    return converged(stopping, "the Gauss-Newton step is negligible beside x");
   if (removable <= stopping->judge->noise)
-    return converge(stopping->context, at,
-                    "what can be removed from the residuals is rounding error");
+    return converged(stopping, "what can be removed from the residuals is rounding error");
   return DONE;
 }
 

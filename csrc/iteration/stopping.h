@@ -11,7 +11,7 @@ typedef struct Stopping {
   const Judge *judge;
   const Extents *extents;
   const Point *at;
-  bool first; /* the point is the start */
+  double along_worst_column;
   double first_norm_c, first_norm_g;
   /* The unregularized Gauss-Newton step. */
   Quadratic quadratic;
@@ -22,6 +22,9 @@ typedef struct Stopping {
 
 void stopping_create(Stopping *stopping, Context *context, Arena *arena, Minimizer *minimizer,
                      const Judge *judge);
+
+/* Forgets the last solve. */
+void stopping_restart(Stopping *stopping);
 
 /* The tests that need no step, for a newly accepted point. `outcome` is that of the step from
  * the point before, which is NULL at the start. Returns HALTED or RUNNING. */

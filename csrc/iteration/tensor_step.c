@@ -50,10 +50,11 @@ static bool is_assembled(const Problem *problem, const Method *outer) {
   return problem->J.form != IMPLICIT && norm_is_diagonal(outer->norm);
 }
 
-/* Its Jacobian is only a likeness, enough to choose a method by. */
+/* Its Jacobian and bounds are only likenesses, enough to choose a method by. */
 static Problem inner_problem(const Problem *problem, const Method *outer) {
   Problem inner = {problem->n, problem->m + problem->n, .H = problem->H};
   inner.supplies = problem->supplies & (SUPPLIES_JACOBIAN | SUPPLIES_HESSIAN | SUPPLIES_PRODUCTS);
+  inner.lower = problem->lower;
   if (is_assembled(problem, outer)) inner.J = problem->P.form == DENSE ? problem->P : problem->J;
   return inner;
 }
@@ -80,7 +81,7 @@ bool tensor_step_choose_method(Method *inner, Context *context, const Problem *p
 }
 
 TensorStep *tensor_step_create(Context *context, Arena *arena, const Problem *problem,
-                               const Method *outer) {
+                               const Method *outer, const Box *box) {
   Method method;
   TensorStep *self = ALLOCATE(arena, TensorStep, 1);
   if (!self || !tensor_step_choose_method(&method, context, problem, outer)) return NULL;
@@ -96,6 +97,8 @@ TensorStep *tensor_step_create(Context *context, Arena *arena, const Problem *pr
                 is_assembled(problem, outer));
   self->problem = inner_problem(problem, outer);
   self->problem.J = self->model.shape;
+  self->problem.lower = box ? box->below : NULL;
+  self->problem.upper = box ? box->above : NULL;
   self->inner = iteration_create(&self->context, arena, &self->problem, &method);
   if (self->context.inform.alloc_status) halt_for_memory(context, self->context.inform.bad_alloc);
   return self;

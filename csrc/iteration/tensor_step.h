@@ -13,7 +13,7 @@ bool tensor_step_choose_method(Method *inner, Context *context, const Problem *p
                                const Method *outer);
 
 TensorStep *tensor_step_create(Context *context, Arena *arena, const Problem *problem,
-                               const Method *outer);
+                               const Method *outer, const Box *box);
 
 /* Changes step->s and step->predicted. The rest still describes the Gauss-Newton step, which is
  * what the step rule controls. */

@@ -68,6 +68,19 @@ void nls_import(struct nls_control_type *control, void **data, int *status, int 
   handle->imported = *status == NLS_READY;
 }
 
+void nls_set_bounds(void **data, int *status, int n, const double x_l[], const double x_u[]) {
+  Handle *handle = usable_handle(data, status);
+  if (!handle) return;
+  Session *session = handle->session;
+  if (!handle->imported)
+    *status = session_refuse(session, NLS_BAD_CALL_ORDER,
+                             "nls_import must succeed before nls_set_bounds.");
+  else if (n != session_unknowns(session))
+    *status = session_refuse(session, NLS_BAD_INPUT, "n must be that given to nls_import.");
+  else
+    *status = session_bound(session, x_l, x_u);
+}
+
 void nls_reset_control(struct nls_control_type *control, void **data, int *status) {
   Handle *handle = usable_handle(data, status);
   if (!handle) return;

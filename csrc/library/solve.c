@@ -13,7 +13,7 @@ static int check_call(const Call *call, int status) {
   Session *session = call->handle->session;
   if (!call->handle->imported)
     return session_refuse(session, NLS_BAD_CALL_ORDER, "nls_import must succeed before a solve.");
-  if (!session_has_sizes(session, call->n, call->m))
+  if (call->n != session_unknowns(session) || call->m != session_residuals(session))
     return session_refuse(session, NLS_BAD_INPUT, "n and m must be those given to nls_import.");
   if (!call->x || !call->c || !call->g)
     return session_refuse(session, NLS_BAD_INPUT, "x, c and g must not be NULL.");

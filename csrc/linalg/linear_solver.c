@@ -1,6 +1,13 @@
 #include "linalg/linear_solver.h"
 
 #include "base/vector.h"
+#include "linalg/face.h"
+
+void linear_solver_correct(LinearSolver *solver, int n, double *b) {
+  clear_pinned(n, solver->pinned, b);
+  solver->table->solve(solver, b);
+  clear_pinned(n, solver->pinned, b);
+}
 
 double linear_solver_minimize(LinearSolver *solver, const Quadratic *quadratic, double *s) {
   return solver->table->minimize ? solver->table->minimize(solver, s)

@@ -41,7 +41,8 @@ struct LinearSolver {
   const char *route; /* the name of the method that made the last factorization */
   bool dear;
   Footprint footprint;
-  bool reused; /* the last call of `factorize` made do with an earlier factor */
+  bool reused;        /* the last call of `factorize` made do with an earlier factor */
+  const bool *pinned; /* in the quadratic that gave the last step */
 };
 
 /* The constructors return NULL, or a solver that must not be used, if the arena fails. They also
@@ -66,6 +67,9 @@ LinearSolver *svd_solver_create(Context *context, Arena *arena, int n, int rows)
 /* For a quadratic of any order k up to n whose A is lower bidiagonal, k + 1 by k, with its entries
  * in order by rows; whose r is zero but for its first entry; and M = I. */
 LinearSolver *bidiagonal_solver_create(Arena *arena, int n);
+
+/* `solve`, for a change to the last step: it leaves the pinned unknowns where they are. */
+void linear_solver_correct(LinearSolver *solver, int n, double *b);
 
 double linear_solver_minimize(LinearSolver *solver, const Quadratic *quadratic, double *s);
 /* The same by `solve`. */

@@ -14,6 +14,7 @@ typedef struct Quadratic {
   const double *residual;     /* r with g = A'r, or NULL; also the y of an implicit S = H(x, y) */
   const double *column_norms; /* of A; estimates if A is implicit */
   const Matrix *extra;        /* the symmetric S, or NULL */
+  const bool *pinned;         /* the unknowns that a face has cut loose, or NULL */
 } Quadratic;
 
 /* Without S, B is positive semidefinite. */

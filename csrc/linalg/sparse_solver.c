@@ -67,11 +67,12 @@ static double estimate_condition(SparseSolver *self) {
          fabs(vector_dot(q->n, self->residual, self->work));
 }
 
-/* residual = -A'rows - (S + shift M) s, where rows = A s + r */
+/* residual = -A'rows - (S + shift M) s, where rows = A s + r. Without an r, g stands for A'r. */
 static void form_residual(SparseSolver *self, const double *s) {
   const Quadratic *q = self->quadratic;
   for (int j = 0; j < q->n; j++) self->residual[j] = self->shifts[j] * s[j];
   if (q->extra) symmetric_multiply(q->extra, s, self->residual);
+  if (!q->residual) vector_add(q->n, 1, q->gradient, self->residual);
   matrix_multiply_transposed(&self->context->host->blas, q->root, 1, self->rows, self->residual);
   vector_scale(q->n, -1, self->residual, self->residual);
 }
@@ -93,13 +94,16 @@ static bool refine(SparseSolver *self, double tolerance, int most_steps) {
   const Quadratic *q = self->quadratic;
   const int n = q->n, m = q->root->rows;
   double *s = self->step;
+  if (q->residual)
+    vector_copy(m, q->residual, self->rows);
+  else
+    vector_zero(m, self->rows);
   /* The rounding error of A'r, as the factor magnifies it along a null vector of A. */
   const double noise =
-      10 * square(DBL_EPSILON) * vector_dot(m, q->residual, q->residual) / self->ridge;
+      10 * square(DBL_EPSILON) * vector_dot(m, self->rows, self->rows) / self->ridge;
   double last_missing = INFINITY;
   self->has_step = true;
   self->energy = 0;
-  vector_copy(m, q->residual, self->rows);
   vector_scale(n, -1, q->gradient, self->residual);
   vector_zero(n, s);
   vector_zero(n, self->direction);
@@ -153,8 +157,8 @@ static Factorization factorize(LinearSolver *base, const Quadratic *quadratic, c
   self->quadratic = quadratic;
   for (int j = 0; j < quadratic->n; j++) self->shifts[j] = shift * square(metric->scale[j]);
   /* A factor with a much larger shift says nothing of the directions where B is nearly singular. */
-  const bool familiar =
-      automatic && base->dear && self->factored_shift <= 2 * shift && last_step_within(self, 0.01);
+  const bool familiar = automatic && base->dear && !quadratic->pinned &&
+                        self->factored_shift <= 2 * shift && last_step_within(self, 0.01);
   base->reused = familiar && old_factor_serves(self);
   if (base->reused) return FACTORIZED;
 
@@ -162,7 +166,7 @@ static Factorization factorize(LinearSolver *base, const Quadratic *quadratic, c
   while (outcome == INDEFINITE && quadratic_is_convex(quadratic) && self->ridge < 1e-4)
     outcome = try_factor(self, 100 * self->ridge);
   self->has_step = false;
-  self->factored_shift = outcome == FACTORIZED ? shift : -1;
+  self->factored_shift = outcome == FACTORIZED && !quadratic->pinned ? shift : -1;
   if (outcome != FACTORIZED) return outcome;
 
   if (automatic && !bordered && !(familiar && self->condition < CONDITION_LIMIT / 100))

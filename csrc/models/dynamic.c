@@ -98,7 +98,7 @@ static bool extrapolate(Dynamic *model, const Point *at, Step *step) {
   const int n = at->J.columns;
   const bool had_old_v = model->has_old_v && model->memory == ACCEPTED_STEP;
   model->has_old_v = !model->base.quadratic.extra && step->predicted < 1e-3 * point_objective(at) &&
-                     step->shift * square(step->length) < 0.01 * step->decrement;
+                     step_is_free(step, 0.01);
   if (!model->has_old_v) return false;
   double *change = model->work;
   for (int j = 0; j < n; j++) change[j] = step->s[j] - model->old_v[j];
@@ -125,7 +125,7 @@ static void bend(Dynamic *model, const Point *at, LinearSolver *solver, const Me
   vector_zero(n, model->w);
   matrix_multiply_transposed(
       model->blas, &at->J, model->memory == ACCEPTED_STEP ? -0.5 : -a * a / 2, model->T, model->w);
-  solver->table->solve(solver, model->w);
+  linear_solver_correct(solver, n, model->w);
   if (metric_length(metric, model->w) <= step->length / 2) vector_add(n, 1, model->w, step->s);
 }
 
@@ -133,8 +133,7 @@ static void bend(Dynamic *model, const Point *at, LinearSolver *solver, const Me
  */
 static bool nearing_a_root(const Dynamic *model, const Point *at, const Step *step) {
   return model->memory == ACCEPTED_STEP && !model->base.quadratic.extra && model->reduction < 0.5 &&
-         step->predicted > 0.5 * point_objective(at) &&
-         step->shift * square(step->length) < 0.01 * step->decrement;
+         step->predicted > 0.5 * point_objective(at) && step_is_free(step, 0.01);
 }
 
 static void refine(Model *base, const Point *at, LinearSolver *solver, const Metric *metric,

@@ -44,6 +44,7 @@ typedef struct ModelKind {
   bool needs_hessian, needs_factorization;
   bool beyond_least_squares; /* its quadratic is not |A s + c|^2 / 2 for any A, even without H */
   Storing storage;
+  bool sized_root; /* the control `sizing` applies to that root */
   /* A tensor model needs P, and is minimized by an inner solve with this model. Others have 0. */
   enum nls_model inner_model;
 } ModelKind;

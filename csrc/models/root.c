@@ -59,5 +59,6 @@ Quadratic root_quadratic(Root *root, const Point *at, bool consistent) {
     vector_copy(n, at->column_norms, root->column_norms);
   }
   root->K.version++;
-  return (Quadratic){n, at->g, &root->K, consistent ? at->c : NULL, root->column_norms, NULL};
+  return (Quadratic){n, at->g, &root->K, consistent ? at->c : NULL,
+                     .column_norms = root->column_norms};
 }

@@ -59,7 +59,7 @@ static void multiply_transposed(const SecantTensor *self, const double *y, doubl
 static bool solve(SecantTensor *self, double *b) {
   const int n = self->at->J.columns, m = self->at->J.rows, most_steps = 20;
   if (self->tilt == 0) {
-    self->solver->table->solve(self->solver, b);
+    linear_solver_correct(self->solver, n, b);
     return true;
   }
   double energy = 0, last_missing = INFINITY;
@@ -155,7 +155,7 @@ static bool minimize(SecantTensor *self, const Step *gauss_newton) {
   solve(self, w);
   vector_scale(n, -1, gauss_newton->s, u);
   if (lacks_rank(self)) {
-    if (!shift_model(self)) return false;
+    if (self->solver->pinned || !shift_model(self)) return false;
     vector_copy(n, self->t, w);
     multiply_transposed(self, self->c, u);
     if (!solve(self, w) || !solve(self, u)) return false;
@@ -206,7 +206,7 @@ static void refine(Model *base, const Point *at, LinearSolver *solver, const Met
   if (!minimize(self, step)) return;
 
   /* A step that the rule has held back may not be made much longer. */
-  const bool held_back = step->shift * square(step->length) > 0.01 * step->decrement;
+  const bool held_back = !step_is_free(step, 0.01);
   const double predicted = predicted_decrease(self, self->w);
   if (!(predicted > 0) || (held_back && metric_length(metric, self->w) > 2 * step->length)) return;
   vector_copy(at->J.columns, self->w, step->s);

@@ -14,6 +14,7 @@ typedef struct Dogleg {
   Product product;
   double *ascent, *image; /* -p, and B times that */
   double radius;
+  double longest; /* the multiple of p that meets a bound */
   bool has_legs;
 } Dogleg;
 
@@ -42,6 +43,14 @@ static Progress find_full_step(Dogleg *rule, Request *request) {
 }
 
 static Progress find_descent(Dogleg *rule) {
+  const Box *box = rule->problem.box;
+  rule->longest = INFINITY;
+  for (int j = 0; box && j < box->n; j++) {
+    double *ascent = &rule->ascent[j];
+    if (is_held(box->below[j], box->above[j], *ascent)) *ascent = 0;
+    if (*ascent != 0)
+      rule->longest = smaller(-(*ascent > 0 ? box->below : box->above)[j] / *ascent, rule->longest);
+  }
   product_begin(&rule->product, rule->problem.quadratic, rule->ascent, rule->image);
   rule->phase = MULTIPLY;
   return RUNNING;
@@ -62,7 +71,7 @@ static Progress combine(Dogleg *rule) {
   const double pN = full->decrement, NN = square(full->length), radius = rule->radius;
   const double pBp = vector_dot(n, rule->ascent, rule->image),
                pBN = -vector_dot(n, full->s, rule->image);
-  const double cauchy = pBp > 0 ? pp / pBp : INFINITY;
+  const double cauchy = smaller(pBp > 0 ? pp / pBp : INFINITY, rule->longest);
   /* If B had to be shifted to give N, N may be worse than the first leg alone. */
   const bool second_leg = pBp > 0 && (full->shift == 0 || full->predicted > cauchy * pp / 2);
 
@@ -80,6 +89,7 @@ static Progress combine(Dogleg *rule) {
   for (int j = 0; j < n; j++) step->s[j] = b * full->s[j] - a * rule->ascent[j];
   step_describe(step, sqrt(a * a * pp + 2 * a * b * pN + b * b * NN), a * pp + b * pN,
                 a * a * pBp + 2 * a * b * pBN + b * b * full->curvature);
+  if (b == 1) step->uncut_length = smaller(full->uncut_length, radius);
   return DONE;
 }
 

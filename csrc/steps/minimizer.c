@@ -3,15 +3,30 @@
 #include "base/vector.h"
 
 void minimizer_create(Minimizer *minimizer, Context *context, Arena *arena, LinearSolver *direct,
-                      int n, int rows) {
+                      QuadraticSize size, bool bounded) {
   *minimizer = (Minimizer){.context = context, .direct = direct};
   if (direct)
-    secular_create(&minimizer->secular, context, arena, direct, n);
+    secular_create(&minimizer->secular, context, arena, direct, size.n);
   else
-    minimizer->lanczos = lanczos_create(context, arena, n, rows);
+    minimizer->lanczos = lanczos_create(context, arena, size.n, size.rows);
+  if (bounded)
+    minimizer->confinement = confinement_create(&context->host->blas, arena, size,
+                                                direct ? direct->dear : size.n > DEAR_ORDER);
 }
 
 void minimizer_begin(Minimizer *minimizer, const Subproblem *problem, Step *step) {
+  if (minimizer->confinement)
+    confinement_begin(minimizer->confinement, minimizer, problem, step);
+  else
+    minimizer_begin_unconfined(minimizer, problem, step);
+}
+
+Progress minimizer_advance(Minimizer *minimizer, Request *request) {
+  return minimizer->confinement ? confinement_advance(minimizer->confinement, minimizer, request)
+                                : minimizer_advance_unconfined(minimizer, request);
+}
+
+void minimizer_begin_unconfined(Minimizer *minimizer, const Subproblem *problem, Step *step) {
   minimizer->problem = *problem;
   minimizer->step = step;
   if (minimizer->lanczos) lanczos_begin(minimizer->lanczos, problem, step);
@@ -19,6 +34,7 @@ void minimizer_begin(Minimizer *minimizer, const Subproblem *problem, Step *step
 
 void minimizer_remember(Minimizer *minimizer) {
   if (minimizer->direct ? !minimizer->direct->dear : minimizer->lanczos->thorough) return;
+  if (minimizer->problem.quadratic->pinned) return;
   minimizer->known = minimizer->step;
   stamp_renew(&minimizer->known_for, minimizer->problem.quadratic->root);
 }
@@ -39,7 +55,7 @@ static bool take_known_step(Minimizer *minimizer) {
   return true;
 }
 
-Progress minimizer_advance(Minimizer *minimizer, Request *request) {
+Progress minimizer_advance_unconfined(Minimizer *minimizer, Request *request) {
   if (take_known_step(minimizer)) return DONE;
   Context *context = minimizer->context;
   struct nls_time_type *time = &context->inform.time;

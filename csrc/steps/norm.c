@@ -86,10 +86,12 @@ static Progress build_metric(Norm *norm) {
   const double least = norm->context->control->psls_control.min_diagonal;
   const Matrix *S = norm->at->has_hessian ? &norm->at->H : NULL;
   follow_columns(norm);
-  if (norm->kind == NLS_NORM_EUCLIDEAN) vector_fill(norm->metric.n, 1, norm->scale);
+  for (int j = 0; norm->kind == NLS_NORM_EUCLIDEAN && j < norm->metric.n; j++)
+    norm->scale[j] = norm->x_scale ? 1 / norm->x_scale[j] : 1;
   if (norm->kind == NLS_NORM_JACOBIAN_DIAGONAL) take_diagonal(norm, NULL, least);
   if (norm->kind == NLS_NORM_HESSIAN_DIAGONAL) take_diagonal(norm, S, least);
-  if (norm->at->J.form == IMPLICIT) pool_estimates(norm->metric.n, norm->scale);
+  if (norm->at->J.form == IMPLICIT && norm->kind != NLS_NORM_EUCLIDEAN)
+    pool_estimates(norm->metric.n, norm->scale);
   if (!norm->factorization) return RUNNING;
 
   normal_assemble(&norm->hessian, &norm->at->J, S);
@@ -104,7 +106,7 @@ static Progress build(Norm *norm, Request *request) {
   if (build_metric(norm) == HALTED) return HALTED;
   if (norm->from && !norm->context->control->renormalize_weight) return DONE;
   norm->phase = norm->from ? NORM_COMPARE : NORM_MEASURE;
-  return metric_solve(&norm->metric, (norm->from ? norm->from : norm->at)->g, norm->solved,
+  return metric_solve(&norm->metric, (norm->from ? norm->from : norm->at)->free_g, norm->solved,
                       request);
 }
 
@@ -117,17 +119,17 @@ static bool take_dual_length(Norm *norm, const double *g) {
 /* Two metrics are compared through M^-1, which is all that the user's offers. */
 static Progress compare(Norm *norm, Request *request) {
   const double before = norm->dual_length;
-  if (!take_dual_length(norm, norm->from->g)) return halt_for_indefinite_metric(norm->context);
+  if (!take_dual_length(norm, norm->from->free_g)) return halt_for_indefinite_metric(norm->context);
   norm->stretch = before / norm->dual_length;
   norm->phase = NORM_MEASURE;
-  return metric_solve(&norm->metric, norm->at->g, norm->solved, request);
+  return metric_solve(&norm->metric, norm->at->free_g, norm->solved, request);
 }
 
 /* The first length is |D x| (or more, if x is next to nothing), converted to this metric. */
 static Progress measure(Norm *norm) {
   const Point *at = norm->at;
   const int n = norm->metric.n;
-  if (!take_dual_length(norm, at->g)) return halt_for_indefinite_metric(norm->context);
+  if (!take_dual_length(norm, at->free_g)) return halt_for_indefinite_metric(norm->context);
   if (norm->from) return DONE;
   const double scaled_gradient = point_scaled_gradient(at);
   const double size = vector_weighted_norm(n, at->column_norms, at->x);

@@ -12,6 +12,7 @@ typedef struct Norm {
   Context *context;
   enum nls_norm kind;
   Metric metric;
+  const double *x_scale; /* the units in which the Euclidean norm takes x, or NULL for its own */
   /* Set at the first point: the length of a step that changes x by about its own size. */
   double first_length;
   bool x_has_size; /* if not, that length is only a guess */

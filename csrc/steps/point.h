@@ -1,4 +1,5 @@
-/* A point, and what is known of the problem there. The weights are already in c, J and H. */
+/* A point, and what is known of the problem there. The weights and the loss are already in c, J and
+ * H. */
 #ifndef NLS_STEPS_POINT_H
 #define NLS_STEPS_POINT_H
 
@@ -8,13 +9,18 @@
 typedef struct Point {
   double *x, *c;
   double *plain_c; /* the residuals as the user gave them; the same array as c if that is so */
+  /* The derivative of each c by its plain_c, which J's rows are scaled by; NULL if all are 1. */
+  double *row_scale;
+  double *stiffness; /* under a robust loss: what scales J's rows again, for f's curvature */
   double norm_c;
   Matrix J;
   double *g;            /* J'c */
+  double *free_g;       /* less the unknowns that a bound holds; the same array if there are none */
   double *column_norms; /* of J; estimates if it is implicit */
-  double norm_g;        /* |g| / |c| */
+  double norm_g;        /* |free_g| / |c| */
   Matrix H;             /* H(x, c), if the model wanted it here */
   bool has_hessian;
+  bool is_rough; /* J is from differences that have not been checked */
 } Point;
 
 static inline double point_objective(const Point *point) {
@@ -25,12 +31,13 @@ static inline double point_objective(const Point *point) {
 static inline double point_scaled_gradient(const Point *point) {
   double sum = 0;
   for (int j = 0; j < point->J.columns; j++)
-    if (point->column_norms[j] > 0) sum += square(point->g[j] / point->column_norms[j]);
+    if (point->column_norms[j] > 0) sum += square(point->free_g[j] / point->column_norms[j]);
   return sqrt(sum);
 }
 
 static inline Quadratic gauss_newton_at(const Point *point) {
-  return (Quadratic){point->J.columns, point->g, &point->J, point->c, point->column_norms, NULL};
+  return (Quadratic){point->J.columns, point->g, &point->J, point->c,
+                     .column_norms = point->column_norms};
 }
 
 /* What a solve has seen of the size of each unknown, in place of units. */

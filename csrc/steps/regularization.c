@@ -173,7 +173,7 @@ static void adapt_by_factors(Regularization *rule, const Step *step, const Outco
   const int strategy = control->weight_update_strategy;
   double *weight = &rule->base.weight;
   /* A weight too small to have held the step back would take many factors to matter. */
-  const bool idle = step->shift * square(step->length) <= 1e-8 * step->decrement;
+  const bool idle = step_is_free(step, 1e-8);
   rule->radius = !outcome->accepted && idle ? shorter_length(step, outcome, LEAST_SHARE) : INFINITY;
   if (strategy == NLS_WEIGHT_UPDATE_GOULD_PORCELLI_TOINT) {
     *weight *= interpolated_factor(rule, step, outcome);

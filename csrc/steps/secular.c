@@ -204,6 +204,7 @@ static Factorization solve_at(Search *search, double shift) {
   }
   if (outcome != FACTORIZED) return outcome;
 
+  solver->pinned = problem->quadratic->pinned;
   step->shift = shift;
   step->decrement = linear_solver_minimize(solver, problem->quadratic, step->s);
   if (context->inform.status < 0) return ABANDONED;
@@ -256,6 +257,7 @@ Progress secular_solve(Secular *secular, const Subproblem *problem, Step *step) 
     } else if (count >= limit || settle(&search, &shift)) {
       step->predicted = step->decrement - step->curvature / 2;
       step->rival = false;
+      step->uncut_length = 0;
       if (secular->solver->table->shorten)
         secular->solver->table->shorten(secular->solver, step->s);
       return DONE;

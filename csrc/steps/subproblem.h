@@ -9,6 +9,7 @@
 
 #include "linalg/metric.h"
 #include "linalg/quadratic.h"
+#include "steps/box.h"
 
 #include <math.h>
 
@@ -28,15 +29,18 @@ typedef struct Subproblem {
   /* For an iterative solver: the reduction of its residual that suits this step, and a decrement
    * beyond which the caller has learnt what it wanted to. */
   double forcing, enough;
+  const Box *box;       /* that the step must keep within, or NULL; M is then diagonal */
+  bool first_face_only; /* it need only leave the unknowns that are held where they are */
 } Subproblem;
 
 typedef struct Step {
   double *s;
   double shift;
-  double length;    /* |s| */
-  double decrement; /* -g's */
-  double curvature; /* s'Bs */
-  double predicted; /* the decrease in f that the model expects */
+  double length;       /* |s| */
+  double decrement;    /* -g's */
+  double curvature;    /* s'Bs */
+  double predicted;    /* the decrease in f that the model expects */
+  double uncut_length; /* what the length would have been, if a bound cut the step short; else 0 */
   /* Set by a model that has put a step of its own in s, which the other members do not describe:
    * the slope of f along it, or 0 if it hardly descends. */
   bool rival;
@@ -53,6 +57,11 @@ static inline void step_describe(Step *step, double length, double decrement, do
                  .decrement = decrement,
                  .curvature = curvature,
                  .predicted = decrement - curvature / 2};
+}
+
+/* Whether the shift accounts for at most this share of the step's resistance. */
+static inline bool step_is_free(const Step *step, double share) {
+  return step->shift * step->length * step->length <= share * step->decrement;
 }
 
 /* The subproblem whose solution is the full step, after a shift if B is not positive definite. */

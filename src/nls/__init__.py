@@ -1,7 +1,17 @@
 """Nonlinear least squares: minimize half the weighted sum of the squares of residuals c(x)."""
 
 from nls._solver.control import Control
-from nls._solver.enums import Globalization, LinearSolver, Model, Norm, Sizing, Status, WeightUpdate
+from nls._solver.enums import (
+    Differences,
+    Globalization,
+    LinearSolver,
+    Loss,
+    Model,
+    Norm,
+    Sizing,
+    Status,
+    WeightUpdate,
+)
 from nls._solver.pattern import Pattern
 from nls._solver.result import Inform, Result
 from nls._solver.reverse import Request
@@ -12,9 +22,11 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Control",
+    "Differences",
     "Globalization",
     "Inform",
     "LinearSolver",
+    "Loss",
     "Model",
     "Norm",
     "Pattern",

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from nls._solver.arrays import Array, as_reals
+from nls._solver.arrays import Array, as_bounds, as_reals
 from nls._solver.result import Result
 from nls._solver.solver import Solver
 
@@ -35,13 +35,15 @@ def _explain(error: BaseException, path: str) -> str:
 def _pattern_from_value(function: Callable[..., Any] | None, *arguments: Array) -> Any:
     """For a matrix with no declared pattern: that of its first value if sparse, else dense."""
     if not callable(function):
-        return None
+        return "dense" if isinstance(function, str) else None
     value = function(*(each.copy() for each in arguments))
     return value if sparse.issparse(value) else "dense"
 
 
 def _solve(solver: Solver, names: dict[str, Any]) -> Result:
     x0 = np.atleast_1d(as_reals("x0", names["x0"]))
+    if names.get("bounds") is not None:
+        x0 = np.clip(x0, *as_bounds(names["bounds"], x0.size))
     if not callable(names["eval_c"]):
         raise TypeError("eval_c must be a function.")
     n, m = x0.size, as_reals("The value of eval_c", names["eval_c"](x0.copy())).size
@@ -56,6 +58,7 @@ def _solve(solver: Solver, names: dict[str, Any]) -> Result:
         H=names["H"] if "H" in names else _pattern_from_value(eval_h, x0, np.ones(m)),
         P=names["P"] if "P" in names else _pattern_from_value(eval_hprods, x0, np.ones(n)),
         w=names.get("w"),
+        bounds=names.get("bounds"),
     )
     extras = {name: names.get(name) for name in ("eval_hprods", "eval_prec", "magic_step")}
     if products:
@@ -77,8 +80,6 @@ def solve_file(path: str, specfile: str | None) -> Result:
             names = runpy.run_path(path, run_name="nls_problem")
             if missing := [name for name in ("x0", "eval_c") if name not in names]:
                 raise ValueError(f"{path} must define {' and '.join(missing)}.")
-            if names.get("bounds") is not None:
-                raise ValueError(f"{path} defines bounds, which this version cannot impose.")
             return _solve(solver, names)
     except (Exception, SystemExit) as error:
         raise InputError(_explain(error, path)) from error

@@ -9,10 +9,18 @@ from typing import Any
 
 from nls._core import ffi, lib
 
-__all__ = ["deferred", "ffi", "host", "lib", "raise_deferred", "text"]
+__all__ = ["deferred", "doubles", "ffi", "host", "lib", "raise_deferred", "text"]
 
 # An exception cannot pass through C. It waits here, by thread, until the core returns.
 deferred: dict[int, BaseException] = {}
+
+
+_DOUBLES = ffi.typeof("double[]")
+
+
+def doubles(array: Any) -> Any:
+    """The address of a contiguous array of doubles, which it keeps alive; NULL for None."""
+    return ffi.NULL if array is None else ffi.from_buffer(_DOUBLES, array)
 
 
 def text(characters: Any) -> str:

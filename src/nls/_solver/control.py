@@ -1,11 +1,20 @@
 """The controls of a solve, as typed attributes over the core's struct."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from nls._solver.binding import ffi, lib
 from nls._solver.control_table import BLOCKS, Block, suggestion
-from nls._solver.enums import Globalization, LinearSolver, Model, Norm, Sizing, WeightUpdate
+from nls._solver.enums import (
+    Differences,
+    Globalization,
+    LinearSolver,
+    Loss,
+    Model,
+    Norm,
+    Sizing,
+    WeightUpdate,
+)
 
 
 class _Group:
@@ -185,9 +194,13 @@ class Control(IterationControl):
 
         control = Control(model="newton", glrt_options={"itmax": 20})
         control.subproblem_control.maxit = 10
+
+    `loss` may also be a function of z = (c / f_scale)**2 that gives rho(z) and its first two
+    derivatives, as an array of shape (3, m).
     """
 
-    __slots__ = ()
+    __slots__ = ("_loss_function",)
+    _loss_function: Callable[..., Any] | None
     _block = BLOCKS["NLS"]
     _groups: ClassVar[dict[str, type[_Group]]] = {
         "subproblem_control": IterationControl,
@@ -197,6 +210,9 @@ class Control(IterationControl):
         "psls_options": PslsControl,
     }
     f_indexing: bool
+    loss: Loss | str | Callable[..., Any]
+    f_scale: float
+    differences: Differences | str
     subproblem_control: IterationControl
     subproblem_options: IterationControl
     glrt_options: GlrtControl
@@ -206,8 +222,34 @@ class Control(IterationControl):
     def __init__(self, **controls: Any) -> None:
         self._attach(ffi.new("struct nls_control_type *"))
         lib.controls_set_defaults(self._struct)
+        object.__setattr__(self, "_loss_function", None)
         if controls:
             self._update(controls)
+
+    def _own_loss(self) -> Callable[..., Any] | None:
+        """The user's loss function, unless a spec file has since named a loss."""
+        return None if self._struct.loss else self._loss_function
+
+    def _get(self, name: str) -> Any:
+        return (name == "loss" and self._own_loss()) or super()._get(name)
+
+    def _set(self, name: str, value: Any) -> None:
+        own = name == "loss" and callable(value)
+        super()._set(name, Loss.LINEAR if own else value)
+        if name == "loss":
+            object.__setattr__(self, "_loss_function", value if own else None)
+
+    def _update(self, controls: Mapping[str, Any]) -> None:
+        before = self._loss_function
+        try:
+            super()._update(controls)
+        except BaseException:
+            object.__setattr__(self, "_loss_function", before)
+            raise
+
+    if not TYPE_CHECKING:
+        __getattr__ = _get
+        __setattr__ = _set
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Control, (), self._as_dict()

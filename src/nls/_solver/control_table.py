@@ -10,13 +10,25 @@ from typing import Any
 import numpy as np
 
 from nls._solver.binding import ffi, lib, text
-from nls._solver.enums import Choice, Globalization, LinearSolver, Model, Norm, Sizing, WeightUpdate
+from nls._solver.enums import (
+    Choice,
+    Differences,
+    Globalization,
+    LinearSolver,
+    Loss,
+    Model,
+    Norm,
+    Sizing,
+    WeightUpdate,
+)
 
 _ENUMS: dict[str, type[Choice]] = {
     "model": Model,
     "globalization": Globalization,
     "linear_solver": LinearSolver,
     "norm": Norm,
+    "loss": Loss,
+    "differences": Differences,
     "sizing": Sizing,
     "weight_update_strategy": WeightUpdate,
 }

@@ -131,3 +131,21 @@ class Sizing(Choice):
     A2 = lib.NLS_SIZING_A2
     B1 = lib.NLS_SIZING_B1
     B2 = lib.NLS_SIZING_B2
+
+
+class Loss(Choice):
+    """How much a weighted residual costs."""
+
+    LINEAR = lib.NLS_LOSS_LINEAR
+    HUBER = lib.NLS_LOSS_HUBER
+    SOFT_L1 = lib.NLS_LOSS_SOFT_L1
+    CAUCHY = lib.NLS_LOSS_CAUCHY
+    ARCTAN = lib.NLS_LOSS_ARCTAN
+
+
+class Differences(Choice):
+    """How J is estimated if it is not supplied."""
+
+    AUTOMATIC = lib.NLS_DIFFERENCES_AUTOMATIC
+    FORWARD = lib.NLS_DIFFERENCES_FORWARD
+    CENTRAL = lib.NLS_DIFFERENCES_CENTRAL

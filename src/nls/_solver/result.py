@@ -40,6 +40,7 @@ class Inform:
     cg_iter: int  #: Lanczos iterations
     inner_iter: int  #: steps tried on tensor models
     c_eval: int
+    difference_eval: int  #: those of c_eval that went on differences
     j_eval: int  #: evaluations of J, or points at which products with it were asked for
     h_eval: int  #: the same for H
     p_eval: int
@@ -50,9 +51,9 @@ class Inform:
     factorization_integer: int  #: integers held by the linear solver
     factorization_real: int  #: reals held by the linear solver
     max_entries_factors: int
-    obj: float  #: half the weighted sum of squares
+    obj: float  #: half the weighted sum of squares, or of their losses
     norm_c: float  #: the weighted norm of c
-    norm_g: float  #: the norm of J'Wc, over norm_c
+    norm_g: float  #: the norm of J'Wc, without the unknowns that a bound holds, over norm_c
     weight: float  #: the last regularization weight
 
 
@@ -60,7 +61,7 @@ class Inform:
 class Result:
     """The best point that a solve found, and how the solve ended.
 
-    `c` holds the residuals at `x`, without weights, and `g` the gradient J'Wc. Either is NaN if the
+    `c` holds the residuals at `x`, without weights, and `g` the gradient of f. Either is NaN if the
     solve was cut short before it was known.
     """
 

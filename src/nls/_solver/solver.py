@@ -14,23 +14,11 @@ from nls._solver.control import Control
 from nls._solver.pattern import PatternLike
 from nls._solver.result import Inform, Result, inform_from
 from nls._solver.reverse import Dialogue, Request
-from nls._solver.session import Session
+from nls._solver.session import SUPPLIES, Session
 from nls._solver.specfile import read_specfile
 
 Unary: TypeAlias = Callable[[Array], Any]
 Binary: TypeAlias = Callable[[Array, Array], Any]
-
-_SUPPLIES = {
-    "eval_c": 0,
-    "eval_j": lib.SUPPLIES_JACOBIAN,
-    "eval_jprod": lib.SUPPLIES_JACOBIAN,
-    "eval_h": lib.SUPPLIES_HESSIAN,
-    "eval_hprod": lib.SUPPLIES_HESSIAN,
-    "eval_hprods": lib.SUPPLIES_HPRODS,
-    "eval_prec": lib.SUPPLIES_PRECONDITIONER,
-    "magic_step": lib.SUPPLIES_MAGIC_STEP,
-}
-_EVERYTHING = sum(set(_SUPPLIES.values()))
 
 
 class _Guard:
@@ -122,16 +110,20 @@ class Solver:
         H: PatternLike = None,
         P: PatternLike = None,
         w: ArrayLike | None = None,
+        bounds: Any = None,
     ) -> None:
         """Describe a problem with `n` unknowns and `m` residuals, whose weights are `w`.
 
         `J` (m by n), `H` (n by n, its lower triangle) and `P` (n by m) are each a `Pattern`, the
         name of a format that needs no indices, or a SciPy sparse matrix whose pattern is taken.
         None means ``"absent"``. Everything is copied.
+
+        `bounds` is a pair (lower, upper) of numbers or vectors, which may be infinite or equal. A
+        start outside them is moved onto them, and no function is called outside them.
         """
         with self._guard:
             self._check_alive()
-            session = Session(self._control, n, m, (J, H, P), w)
+            session = Session(self._control, n, m, (J, H, P), w, bounds)
             self._end_dialogue()
             self._session = session
 
@@ -139,7 +131,7 @@ class Solver:
         self,
         x0: ArrayLike,
         eval_c: Unary,
-        eval_j: Unary | None = None,
+        eval_j: Unary | str | None = None,
         eval_h: Binary | None = None,
         eval_hprods: Binary | None = None,
         *,
@@ -152,12 +144,15 @@ class Solver:
         give the matrix, dense or sparse, or its values in the order of its pattern. NaN at a trial
         point shortens the step. An exception propagates, and leaves the best point in `result`.
 
+        Without `eval_j`, J comes from differences within its pattern; with ``"complex_step"``, from
+        `eval_c` at complex x. An H or P that the model needs can come from differences of `eval_j`.
+
         ``eval_prec(x, v)`` gives M^-1 v, for ``norm="user"``. ``magic_step(x, c)`` gives a better
         pair (x, c), or None, if that control is on.
         """
         functions: dict[str, Any] = {"eval_c": eval_c, "eval_j": eval_j, "eval_h": eval_h}
         functions |= {"eval_hprods": eval_hprods, "eval_prec": eval_prec, "magic_step": magic_step}
-        return self._solve(x0, functions, 0)
+        return self._solve(x0, functions, products=False)
 
     def solve_without_mat(
         self,
@@ -181,24 +176,25 @@ class Solver:
             "eval_hprod": eval_hprod,
         }
         functions |= {"eval_hprods": eval_hprods, "eval_prec": eval_prec, "magic_step": magic_step}
-        return self._solve(x0, functions, lib.SUPPLIES_PRODUCTS)
+        return self._solve(x0, functions, products=True)
 
     def solve_reverse(self, x0: ArrayLike) -> Iterator[Request]:
         """The requests of a solve from `x0`: for products if J was imported as absent.
 
-        Answer each `Request` in turn. When they end, `result` holds the outcome.
+        Answer each `Request` in turn. When they end, `result` holds the outcome. With the control
+        ``jacobian_available=0``, only c is asked for, and J comes from differences.
         """
-        if self._imported().query.absent[0]:
+        if self._imported().query.absent[0] and self._control.jacobian_available:
             return self.solve_reverse_without_mat(x0)
         return self.solve_reverse_with_mat(x0)
 
     def solve_reverse_with_mat(self, x0: ArrayLike) -> Iterator[Request]:
         """As `solve_reverse`, asking for the matrices J and H."""
-        return self._converse(x0, _EVERYTHING)
+        return self._converse(x0, products=False)
 
     def solve_reverse_without_mat(self, x0: ArrayLike) -> Iterator[Request]:
         """As `solve_reverse`, asking for products with J and H."""
-        return self._converse(x0, _EVERYTHING | lib.SUPPLIES_PRODUCTS)
+        return self._converse(x0, products=True)
 
     @property
     def result(self) -> Result | None:
@@ -241,25 +237,24 @@ class Solver:
             self._dialogue.abandon()
             self._dialogue = None
 
-    def _converse(self, x0: ArrayLike, supplies: int) -> Iterator[Request]:
+    def _converse(self, x0: ArrayLike, products: bool) -> Iterator[Request]:
         with self._guard:
             session = self._imported()
+            supplies = sum(set(SUPPLIES.values())) | (lib.SUPPLIES_PRODUCTS if products else 0)
+            for role, name in ((1, "eval_h"), (2, "eval_hprods")):
+                if session.query.absent[role] and not products:
+                    supplies &= ~SUPPLIES[name]
             self._end_dialogue()
             self._dialogue = Dialogue(
                 session, session.start(self._control, x0, supplies), self._guard
             )
             return self._dialogue
 
-    def _solve(self, x0: ArrayLike, functions: dict[str, Any], supplies: int) -> Result:
-        for name, function in functions.items():
-            if callable(function):
-                supplies |= _SUPPLIES[name]
-            elif function is not None or name == "eval_c":
-                raise TypeError(f"{name} must be a function; got {describe(function)}.")
+    def _solve(self, x0: ArrayLike, functions: dict[str, Any], products: bool) -> Result:
         with self._guard:
             session = self._imported()
             self._end_dialogue()
-            status = session.start(self._control, x0, supplies)
+            status = session.begin(self._control, x0, functions, products)
             self._result = None
             try:
                 session.call_back(status, functions)

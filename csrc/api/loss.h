@@ -1,0 +1,15 @@
+/* Robust losses, as a change of residuals. */
+#ifndef NLS_API_LOSS_H
+#define NLS_API_LOSS_H
+
+#include "steps/point.h"
+
+/* Given the m weighted residuals in at->c, and the roots of the weights in at->row_scale, these
+ * change both for the loss, and set at->stiffness. The second takes the loss as three arrays in a
+ * row: rho, rho' and rho'' at the z that loss_arguments gives. */
+void loss_apply(enum nls_loss loss, double f_scale, int m, Point *at);
+void loss_apply_given(const double *values, double f_scale, int m, Point *at);
+
+void loss_arguments(double f_scale, int m, const double *c, double *z);
+
+#endif

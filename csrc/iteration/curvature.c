@@ -1,0 +1,132 @@
+/* A move t v changes J by about t P(x, v)', so P costs one more J.
+ *
+ * If the unknowns of a group share no row of J, moving them together changes row i by h_j times row
+ * j of H_i, for the one j of the group that is in that row. So H costs one more J for each group.
+ */
+#include "iteration/curvature.h"
+
+#include "matrix/colouring.h"
+#include "matrix/structure.h"
+
+struct Curvature {
+  Context *context;
+  int differenced;
+  Colouring colouring;
+  Matrix change; /* in J */
+  Matrix H;
+  double *x, *s;
+
+  Request question; /* its kind is 0 if there is none */
+  const Point *at;
+  const Box *box;
+  int asked;
+  double share; /* t */
+};
+
+Curvature *curvature_create(Context *context, Arena *arena, Problem *problem) {
+  const int n = problem->n;
+  const Matrix *J = &problem->J;
+  Curvature *self = ALLOCATE(arena, Curvature, 1);
+  if (!self) return NULL;
+  *self = (Curvature){
+      .context = context, .differenced = problem->differenced, .change = matrix_like(arena, J)};
+  self->x = ALLOCATE(arena, double, n);
+  self->s = ALLOCATE(arena, double, n);
+  if (!(problem->differenced & SUPPLIES_HESSIAN)) return self;
+  colouring_create(&self->colouring, arena, J);
+  problem->H = self->H = J->form == DENSE ? structure_of_band(arena, n, n - 1)
+                                          : structure_of_normal_matrix(arena, J, NULL, n);
+  return self;
+}
+
+bool curvature_begin(Curvature *self, const Request *request, const Point *at, const Box *box) {
+  const int wanted = request->kind == NLS_EVAL_H        ? SUPPLIES_HESSIAN
+                     : request->kind == NLS_EVAL_HPRODS ? SUPPLIES_HPRODS
+                                                        : 0;
+  if (!(self->differenced & wanted)) return false;
+  self->question = *request;
+  self->at = at;
+  self->box = box;
+  self->asked = 0;
+  if (request->kind == NLS_EVAL_H) vector_zero(matrix_entries(&self->H), request->out);
+  return true;
+}
+
+void curvature_cancel(Curvature *self) { self->question = (Request){0}; }
+
+/* A move that changes c by a millionth of itself; but one that x can show, and that is small beside
+ * x, unless x is a zero with rounding error. */
+static double short_move(const Point *at, int j) {
+  const double x = fabs(at->x[j]), by_effect = 1e-6 * at->norm_c / at->column_norms[j];
+  if (!(by_effect > 0 && isfinite(by_effect))) return x > 0 ? 1e-7 * x : 1e-7;
+  return x < 1e-4 * by_effect ? smaller(by_effect, 1e-7) : clamp(by_effect, 1e-11 * x, 1e-6 * x);
+}
+
+static void choose_move(Curvature *self) {
+  const Point *at = self->at;
+  const int n = at->J.columns;
+  if (self->question.kind == NLS_EVAL_HPRODS) {
+    /* x + v is within the bounds, and so is any point short of it. */
+    self->share = 1;
+    for (int j = 0; j < n; j++)
+      self->share = smaller(short_move(at, j) / fabs(self->question.v[j]), self->share);
+    vector_scale(n, self->share, self->question.v, self->s);
+  } else {
+    const Matrix *groups = &self->colouring.groups;
+    vector_zero(n, self->s);
+    for (Offset k = groups->start[self->asked]; k < groups->start[self->asked + 1]; k++) {
+      const int j = groups->column[k];
+      const bool up = box_room(self->box, at->x, j, 1) >= box_room(self->box, at->x, j, -1);
+      self->s[j] = up ? short_move(at, j) : -short_move(at, j);
+    }
+  }
+  box_move(self->box, n, at->x, self->s, self->x);
+}
+
+/* Row j of H's lower triangle, from the change that x_j made in J. */
+static void take_row(Curvature *self, int j) {
+  const Matrix *D = &self->change, *T = &self->colouring.by_columns, *H = &self->H;
+  const double h = self->x[j] - self->at->x[j], *y = self->question.y;
+  double *row = self->question.out + H->start[j];
+  if (h == 0) return;
+  for (Offset k = 0; D->form == DENSE && k <= j; k++)
+    row[k] = vector_dot(D->rows, y, D->values + k * D->rows) / h;
+  for (Offset k = D->form == SPARSE ? T->start[j] : 0; D->form == SPARSE && k < T->start[j + 1];
+       k++) {
+    const int i = T->column[k];
+    for (Offset l = D->start[i]; l <= self->colouring.source[k]; l++)
+      row[sorted_position(H->column + H->start[j], H->start[j + 1] - H->start[j], D->column[l])] +=
+          y[i] * D->values[l] / h;
+  }
+}
+
+/* Returns whether the question has had all that it needs. */
+static bool take_jacobian(Curvature *self) {
+  const Offset entries = matrix_entries(&self->change);
+  const Matrix *groups = &self->colouring.groups;
+  vector_add(entries, -1, self->at->J.values, self->change.values);
+  if (self->question.kind == NLS_EVAL_HPRODS) {
+    vector_scale(entries, 1 / self->share, self->change.values, self->question.out);
+    return true;
+  }
+  for (Offset k = groups->start[self->asked - 1]; k < groups->start[self->asked]; k++)
+    take_row(self, groups->column[k]);
+  return self->asked == groups->rows;
+}
+
+Progress curvature_advance(Curvature *self, Request *request) {
+  if (!self->question.kind) return DONE;
+  const bool failed =
+      self->asked > 0 && (request->failed || vector_find_nonfinite(matrix_entries(&self->change),
+                                                                   self->change.values) >= 0);
+  if (failed || (self->asked > 0 && take_jacobian(self))) {
+    *request = self->question;
+    request->failed = failed;
+    curvature_cancel(self);
+    return DONE;
+  }
+  choose_move(self);
+  self->asked++;
+  self->context->inform.j_eval++;
+  return ask(request, (Request){NLS_EVAL_J, .elsewhere = self->x, .out = self->change.values});
+}

@@ -1,0 +1,377 @@
+/* With c(x + p e_j) - c(x) = p s_p, a column of J is about s_p, and from two such offsets it is
+ *
+ *   (q s_p - p s_q) / (q - p),   with   c'' = 2 (s_p - s_q) / (p - q).
+ *
+ * The offsets are h and -h; or h and 2 h, beside a bound or the edge of c's domain. Forward and
+ * central differences have the same h, so that the one becomes the other at one more evaluation.
+ *
+ *   repeat
+ *     for each group of columns that share no row: move those that are open, and evaluate c
+ *     close each column, or let it choose its next offset (see spacing.c)
+ *   until all are closed
+ *
+ * Forward differences serve while the steps are long and go as foreseen. No solve ends on them. */
+#include "iteration/differences.h"
+
+#include "iteration/spacing.h"
+#include "matrix/colouring.h"
+
+static const double CENTRAL_SHARE = 0x1p-17, FORWARD_SHARE = 0x1p-24;
+enum { FIRST_PATIENCE = 3, MOST_FAILURES = 8 };
+
+typedef struct Column {
+  enum { NEEDS_FIRST, NEEDS_SECOND, FORWARD, CLOSED } state;
+  Spacing spacing;
+  Response response;
+  double first, offset; /* p, and the offset in hand */
+  bool undefined[2];    /* below x, and above it */
+  bool failed, had_effect;
+  int failures;
+} Column;
+
+struct Differences {
+  Context *context;
+  const Problem *problem;
+  const Box *box;
+  Colouring colouring;
+  Column *columns;
+  double *slopes; /* J by columns */
+  double *x, *c;  /* of the request */
+  double *work;   /* of m */
+  double *terms;  /* the size of those in each residual */
+  double *errors;
+  double noise;
+
+  Point *at;
+  bool careful, thorough; /* of the J in hand; see Setting for the second */
+  bool wants_care, near_the_end, respaced;
+  int misses, patience;
+  int *sweep, sweep_length, asked; /* the groups that have open columns */
+};
+
+Differences *differences_create(Context *context, Arena *arena, const Problem *problem,
+                                const Box *box) {
+  const int n = problem->n, m = problem->m;
+  Differences *self = ALLOCATE(arena, Differences, 1);
+  if (!self) return NULL;
+  *self = (Differences){.context = context, .problem = problem, .box = box};
+  colouring_create(&self->colouring, arena, &problem->J);
+  if (problem->J.form == SPARSE)
+    self->slopes = ALLOCATE(arena, double, matrix_entries(&problem->J));
+  self->columns = ALLOCATE(arena, Column, n);
+  self->sweep = ALLOCATE(arena, int, n);
+  self->x = ALLOCATE(arena, double, n);
+  self->errors = ALLOCATE(arena, double, n);
+  self->c = ALLOCATE(arena, double, m);
+  self->work = ALLOCATE(arena, double, m);
+  self->terms = ALLOCATE(arena, double, m);
+  return self;
+}
+
+void differences_restart(Differences *self) {
+  for (int j = 0; j < self->problem->n; j++) self->columns[j].spacing = (Spacing){0};
+  self->at = NULL;
+  self->wants_care = false;
+  self->near_the_end = self->context->control->differences == NLS_DIFFERENCES_CENTRAL;
+  self->misses = 0;
+  self->patience = FIRST_PATIENCE;
+  self->noise = 0;
+}
+
+static bool stays_forward(const Differences *self) {
+  return self->context->control->differences == NLS_DIFFERENCES_FORWARD;
+}
+
+/* The error of a forward difference begins to tell when the steps remove about 1e-4 of c. */
+void differences_observe(Differences *self, const Point *at, const Step *step,
+                         const Outcome *outcome) {
+  const double share = outcome->accepted ? 1e-7 : 1e-5;
+  self->near_the_end |= step->predicted < share * point_objective(at) && !stays_forward(self);
+  if (outcome->ratio >= 0.1 || ++self->misses < self->patience) return;
+  self->wants_care = true;
+  self->patience *= 3;
+}
+
+bool differences_fall_short(Differences *self, const Point *at, bool ending) {
+  self->near_the_end |= ending && !stays_forward(self);
+  return at->is_rough && (self->near_the_end || self->wants_care);
+}
+
+/* Column j of J, as far as it is not zero by its pattern. */
+typedef struct Span {
+  int count;
+  const int *row; /* NULL for every row */
+  double *slopes;
+} Span;
+
+static Span span_of(const Differences *self, int j) {
+  const Matrix *T = &self->colouring.by_columns;
+  const int m = self->problem->m;
+  if (!self->slopes) return (Span){m, NULL, self->at->J.values + (Offset)j * m};
+  return (Span){(int)(T->start[j + 1] - T->start[j]), T->column + T->start[j],
+                self->slopes + T->start[j]};
+}
+
+static double norm_over(Span span, const double *v) {
+  if (!span.row) return vector_norm(span.count, v);
+  double sum = 0;
+  for (int k = 0; k < span.count; k++) sum += square(v[span.row[k]]);
+  return sqrt(sum);
+}
+
+static double room(const Differences *self, int j, double side) {
+  return self->columns[j].undefined[side > 0] ? 0 : box_room(self->box, self->at->x, j, side);
+}
+
+/* The longest step that leaves room for both offsets. */
+static double longest_step(const Differences *self, int j) {
+  const double up = room(self, j, 1), down = room(self, j, -1);
+  return larger(smaller(up, down), larger(up, down) / 2);
+}
+
+/* Sets the offset in hand, to one that x can take exactly. */
+static void set_offset(Differences *self, int j, double offset) {
+  const double x = self->at->x[j];
+  self->columns[j].offset = (x + clamp(offset, -room(self, j, -1), room(self, j, 1))) - x;
+}
+
+static void open_first(Differences *self, int j, double step) {
+  Column *column = &self->columns[j];
+  const double h = smaller(step, longest_step(self, j)), up = room(self, j, 1);
+  column->response = (Response){.step = h};
+  set_offset(self, j, up >= 2 * h || (up >= h && room(self, j, -1) >= h) ? h : -h);
+  column->state = column->offset != 0 ? NEEDS_FIRST : CLOSED;
+}
+
+/* Returns false if there is no second offset. */
+static bool open_second(Differences *self, int j) {
+  Column *column = &self->columns[j];
+  const double p = column->first;
+  set_offset(self, j, room(self, j, -p) >= fabs(p) ? -p : 2 * p);
+  column->state = NEEDS_SECOND;
+  return column->offset != 0 && column->offset != p;
+}
+
+static bool is_open(const Column *column) { return column->state <= NEEDS_SECOND; }
+
+static void begin_sweep(Differences *self) {
+  const Matrix *groups = &self->colouring.groups;
+  self->asked = self->sweep_length = 0;
+  for (int group = 0; group < groups->rows; group++) {
+    Offset k = groups->start[group];
+    while (k < groups->start[group + 1] && !is_open(&self->columns[groups->column[k]])) k++;
+    if (k < groups->start[group + 1]) self->sweep[self->sweep_length++] = group;
+  }
+}
+
+static void open_column(Differences *self, int j) {
+  Column *column = &self->columns[j];
+  const double x = self->at->x[j], *given = self->problem->difference_steps;
+  const Span span = span_of(self, j);
+  vector_zero(span.count, span.slopes);
+  column->undefined[0] = column->undefined[1] = column->failed = false;
+  column->failures = 0;
+  self->errors[j] = 0;
+  const double own =
+      spacing_begin(&column->spacing, x, stays_forward(self) ? FORWARD_SHARE : CENTRAL_SHARE);
+  open_first(self, j, given && x + given[j] * x != x ? fabs(given[j] * x) : own);
+  if (span.count == 0) column->state = CLOSED;
+}
+
+void differences_begin(Differences *self, Point *at, bool again) {
+  again = again && self->at == at;
+  self->at = at;
+  self->careful = self->near_the_end || self->wants_care;
+  self->thorough = self->near_the_end;
+  self->wants_care = self->respaced = false;
+  for (int j = 0; j < self->problem->n; j++) {
+    const Column *column = &self->columns[j];
+    if (!again || column->response.change == 0 ||
+        (column->state == FORWARD && !open_second(self, j)))
+      open_column(self, j);
+  }
+  begin_sweep(self);
+}
+
+static void place_point(const Differences *self, int group, double *x) {
+  const Matrix *groups = &self->colouring.groups;
+  vector_copy(self->problem->n, self->at->x, x);
+  for (Offset k = groups->start[group]; k < groups->start[group + 1]; k++) {
+    const int j = groups->column[k];
+    if (is_open(&self->columns[j])) x[j] += self->columns[j].offset;
+    if (self->box) x[j] = clamp(x[j], self->box->lower[j], self->box->upper[j]);
+  }
+}
+
+bool differences_preview(const Differences *self, int ahead, double *x) {
+  if (self->asked == 0 || ahead < 0 || ahead > self->sweep_length - self->asked) return false;
+  place_point(self, self->sweep[self->asked - 1 + ahead], x);
+  return true;
+}
+
+/* Puts the slopes to the point just evaluated in `work`, and returns their norm. */
+static double measure_slopes(Differences *self, Span span, double offset) {
+  const double *before = self->at->plain_c, *scale = self->at->row_scale, inverse = 1 / offset;
+  if (span.row) {
+    for (int k = 0; k < span.count; k++) {
+      const int i = span.row[k];
+      self->work[k] = (self->c[i] - before[i]) * inverse * (scale ? scale[i] : 1);
+    }
+  } else {
+    for (int i = 0; i < span.count; i++) self->work[i] = (self->c[i] - before[i]) * inverse;
+    vector_weigh(span.count, scale, self->work, self->work);
+  }
+  return vector_norm(span.count, self->work);
+}
+
+static void take_column(Differences *self, int j) {
+  Column *column = &self->columns[j];
+  const Span span = span_of(self, j);
+  const double h = column->response.step, p = column->first, q = column->offset;
+  double slope = measure_slopes(self, span, q);
+  column->failed = !isfinite(slope);
+  if (column->failed) return;
+  if (column->state == NEEDS_FIRST) {
+    column->first = q;
+    vector_copy(span.count, self->work, span.slopes);
+  } else {
+    vector_add(span.count, -1, span.slopes, self->work);
+    vector_add(span.count, p / (p - q), self->work, span.slopes);
+    column->response.bend = vector_norm(span.count, self->work) * h * (2 * h / fabs(p - q));
+    slope = vector_norm(span.count, span.slopes);
+  }
+  column->response.change = slope * h;
+}
+
+static void measure_terms(Differences *self) {
+  const Point *at = self->at;
+  for (int i = 0; i < self->problem->m; i++) self->terms[i] = fabs(at->plain_c[i]);
+  vector_weigh(self->problem->m, at->row_scale, self->terms, self->terms);
+  for (int j = 0; j < self->problem->n; j++) {
+    const Span span = span_of(self, j);
+    const double x = fabs(at->x[j]);
+    if (span.row)
+      for (int k = 0; k < span.count; k++) self->terms[span.row[k]] += x * fabs(span.slopes[k]);
+    else
+      for (int i = 0; i < span.count; i++) self->terms[i] += x * fabs(span.slopes[i]);
+  }
+}
+
+/* Closes the column, or opens it again with a better step. */
+static void conclude_column(Differences *self, int j, const Setting *setting) {
+  Column *column = &self->columns[j];
+  const Response response = column->response;
+  column->state = CLOSED;
+  self->errors[j] = spacing_error(&column->spacing, setting, response);
+  if (self->problem->difference_steps && setting->x != 0) return;
+  const double next = spacing_next(&column->spacing, setting, response);
+  if (next == 0 && column->spacing.flat) {
+    const Span span = span_of(self, j);
+    vector_zero(span.count, span.slopes);
+    column->response = (Response){0};
+  }
+  if (next > 0 && smaller(next, longest_step(self, j)) != response.step) open_first(self, j, next);
+  self->respaced |= next > 0 && self->errors[j] > 1e-3 && response.change > 0;
+  self->respaced |= column->spacing.tries > 1 && response.change > 0 && !column->had_effect;
+  column->had_effect = response.change > 0;
+}
+
+/* Tries the other side, and then a shorter step; unless a step has served already. */
+static void recover(Differences *self, int j, const Setting *setting) {
+  Column *column = &self->columns[j];
+  const double h = column->response.step;
+  column->undefined[column->offset > 0] = true;
+  if (column->state == NEEDS_SECOND) {
+    if (open_second(self, j)) return;
+    column->undefined[0] = column->undefined[1] = false;
+    column->response.bend = column->response.change;
+    conclude_column(self, j, setting);
+    return;
+  }
+  open_first(self, j, h);
+  if (is_open(column) || column->spacing.tries > 0) return;
+  column->undefined[0] = column->undefined[1] = false;
+  if (++column->failures < MOST_FAILURES) open_first(self, j, h * 1e-3);
+  if (!is_open(column)) span_of(self, j).slopes[0] = NAN;
+}
+
+static bool forward_will_do(Differences *self, int j, const Setting *setting) {
+  Column *column = &self->columns[j];
+  if (self->careful || column->spacing.tries > 0) return false;
+  if (self->problem->difference_steps && setting->x != 0) return true;
+  if (stays_forward(self) && column->spacing.absolute) return false;
+  return spacing_trusts(&column->spacing, setting, column->response);
+}
+
+static void review_column(Differences *self, int j, const Setting *setting) {
+  Column *column = &self->columns[j];
+  const bool forward = column->state == NEEDS_FIRST;
+  if (column->failed) {
+    recover(self, j, setting);
+  } else if (forward && forward_will_do(self, j, setting)) {
+    column->state = FORWARD;
+    column->had_effect = column->response.change > 0;
+    self->errors[j] = spacing_error(&column->spacing, setting, column->response) + FORWARD_SHARE;
+  } else if (!forward || column->response.change == 0 || !open_second(self, j)) {
+    conclude_column(self, j, setting);
+  }
+}
+
+static void review(Differences *self) {
+  Setting setting = {.terms = -1, .thorough = self->thorough};
+  measure_terms(self);
+  for (int j = 0; j < self->problem->n; j++) {
+    if (!is_open(&self->columns[j])) continue;
+    const Span span = span_of(self, j);
+    setting.x = self->at->x[j];
+    if (span.row || setting.terms < 0) {
+      setting.terms = norm_over(span, self->terms);
+      setting.residual = norm_over(span, self->at->c);
+    }
+    review_column(self, j, &setting);
+  }
+}
+
+static void finish(Differences *self) {
+  Point *at = self->at;
+  const Offset entries = matrix_entries(&at->J);
+  for (Offset k = 0; self->slopes && k < entries; k++)
+    at->J.values[self->colouring.source[k]] = self->slopes[k];
+  double squares = 0;
+  at->is_rough = false;
+  for (int j = 0; j < self->problem->n; j++) {
+    const Column *column = &self->columns[j];
+    squares += square(column->spacing.noise);
+    at->is_rough |= column->state == FORWARD || column->spacing.flat == FLAT_NEARBY;
+  }
+  at->is_rough = at->is_rough && !self->thorough;
+  /* A residual's noise is seen in each of its entries. Much more than this would be a jump. */
+  const double noise = squares > 0 ? sqrt(squares * at->J.rows / (double)entries) : 0;
+  self->noise = noise > 0 && noise < 1e-2 * vector_norm(at->J.rows, self->terms) ? noise : 0;
+  self->asked = 0;
+}
+
+Progress differences_advance(Differences *self, Request *request) {
+  const Matrix *groups = &self->colouring.groups;
+  if (self->asked > 0) {
+    const int group = self->sweep[self->asked - 1];
+    for (Offset k = groups->start[group]; k < groups->start[group + 1]; k++)
+      if (is_open(&self->columns[groups->column[k]])) take_column(self, groups->column[k]);
+  }
+  if (self->asked == self->sweep_length && self->asked > 0) {
+    review(self);
+    begin_sweep(self);
+  }
+  if (self->sweep_length == 0) {
+    finish(self);
+    return DONE;
+  }
+  place_point(self, self->sweep[self->asked++], self->x);
+  self->context->inform.c_eval++;
+  self->context->inform.difference_eval++;
+  return ask(request, (Request){NLS_EVAL_C, .elsewhere = self->x, .out = self->c});
+}
+
+bool differences_respaced(const Differences *self) { return self->respaced; }
+double differences_noise(const Differences *self) { return self->noise; }
+const double *differences_errors(const Differences *self) { return self->errors; }

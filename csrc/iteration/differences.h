@@ -1,0 +1,42 @@
+/* Estimates J from values of c, within the bounds. */
+#ifndef NLS_ITERATION_DIFFERENCES_H
+#define NLS_ITERATION_DIFFERENCES_H
+
+#include "iteration/method.h"
+#include "steps/box.h"
+#include "steps/globalization.h"
+#include "steps/point.h"
+
+typedef struct Differences Differences;
+
+Differences *differences_create(Context *context, Arena *arena, const Problem *problem,
+                                const Box *box);
+
+/* Forgets the last solve. */
+void differences_restart(Differences *self);
+
+/* Learns from a trial whether the next J should be a careful one: from three points a column. */
+void differences_observe(Differences *self, const Point *at, const Step *step,
+                         const Outcome *outcome);
+
+/* Whether the J at this point is not a careful one, and should be before the solve goes on; or, if
+ * it is `ending`, before the verdict stands. */
+bool differences_fall_short(Differences *self, const Point *at, bool ending);
+
+/* Fills in at->J, which is NaN if c is undefined on both sides. If that is the J last filled in,
+ * its evaluations are used again. */
+void differences_begin(Differences *self, Point *at, bool again);
+Progress differences_advance(Differences *self, Request *request);
+
+/* Whether the last J had to change a step, so that the one before it may have been far out. */
+bool differences_respaced(const Differences *self);
+
+/* The noise that has been seen in c, as a norm; and the relative error of each column of J. */
+double differences_noise(const Differences *self);
+const double *differences_errors(const Differences *self);
+
+/* The points of a sweep do not depend on one another. This gives the one that comes `ahead` places
+ * after the one just asked for, or returns false. */
+bool differences_preview(const Differences *self, int ahead, double *x);
+
+#endif

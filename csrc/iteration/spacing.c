@@ -1,0 +1,167 @@
+/* A central difference with the step h has a relative error of about a + b^2, where
+ *
+ *   a = noise / change,  which falls as 1 / h,    and    b = bend / change,  which grows as h,
+ *
+ * so the best step is h (a / b^2)^(1/3), whatever the size or the units of the unknown. The search
+ * starts from the share of x that would be best if x were also the scale on which c bends.
+ *
+ * The noise is taken to be the rounding error of the terms of c, until two steps show otherwise: a
+ * true bend shrinks as h^2, but noise stays as it is, and a model that is rounded stops changing
+ * altogether. (Curtis and Reid balance the two errors likewise; Moré and Wild measure noise.) */
+#include "iteration/spacing.h"
+
+#include "base/vector.h"
+
+#include <float.h>
+
+enum { MOST_TRIES = 12 };
+static const double GOOD_ERROR = 1e-9, LARGEST_LEAP = 1e3, USUAL_SHARE = 0x1p-17;
+
+/* Such a step adds to x exactly, even if the model rounds x to single precision. */
+static double power_of_two(double step) {
+  int exponent = 0;
+  (void)frexp(larger(step, 1e-300) * sqrt(0.5), &exponent);
+  return ldexp(1, exponent);
+}
+
+static double least_step(const Spacing *spacing, double x) {
+  return power_of_two(larger(8 * DBL_EPSILON * fabs(x), 1e-16 * spacing->first));
+}
+
+double spacing_begin(Spacing *spacing, double x, double share) {
+  const double usual = power_of_two(x != 0 ? share * fabs(x) : share);
+  spacing->first = spacing->absolute ? spacing->settled.step : usual;
+  spacing->first = larger(spacing->first, least_step(spacing, x));
+  spacing->tries = 0;
+  spacing->too_small = 0;
+  spacing->too_large = INFINITY;
+  return spacing->first;
+}
+
+static double noise_of(const Spacing *spacing, const Setting *setting) {
+  return larger(DBL_EPSILON * setting->terms, spacing->noise);
+}
+
+static bool is_flat(Response response) { return response.change == 0 && response.bend == 0; }
+
+/* Whether the three points are nowhere near a line, so that the bend says nothing of its cause. */
+static bool is_saturated(Response response) { return response.bend > 0.3 * response.change; }
+
+static bool is_familiar(const Spacing *spacing, Response response) {
+  return response.change < 10 * spacing->settled.change &&
+         response.change > spacing->settled.change / 10;
+}
+
+bool spacing_trusts(Spacing *spacing, const Setting *setting, Response forward) {
+  if (forward.change == 0) return spacing->flat != RESPONSIVE;
+  spacing->flat = RESPONSIVE;
+  if (is_familiar(spacing, forward)) return true;
+  return !spacing->absolute && forward.change > 1e5 * noise_of(spacing, setting) &&
+         forward.change < 1e-2 * setting->residual;
+}
+
+double spacing_error(const Spacing *spacing, const Setting *setting, Response response) {
+  if (response.change == 0) return 1;
+  const double noise = noise_of(spacing, setting);
+  const double seen = response.bend > 0 ? smaller(noise, response.bend) : noise;
+  return seen / response.change + square(response.bend / response.change);
+}
+
+/* Sets the noise, if two steps show it to be above what was thought. */
+static bool discover_noise(Spacing *spacing, const Setting *setting, Response latest) {
+  const bool shortened = latest.step < spacing->last.step;
+  const Response small = shortened ? latest : spacing->last;
+  const Response large = shortened ? spacing->last : latest;
+  const double ratio = small.step / large.step, known = noise_of(spacing, setting);
+  double seen = 0;
+  if (is_flat(small) && (large.change * ratio > 10 * known || is_saturated(large)))
+    seen = larger(large.bend, large.change * ratio);
+  /* A step that leaps over a narrow feature looks like noise too, until it is short enough. */
+  const bool may_be_leaping =
+      shortened && is_saturated(small) && small.step > least_step(spacing, setting->x);
+  if (small.bend > cbrt(ratio) * large.bend && !may_be_leaping) seen = small.bend;
+  if (!(seen > 4 * known)) return false;
+  spacing->noise = seen / 2;
+  return true;
+}
+
+static double settle(Spacing *spacing, Response response) {
+  spacing->absolute |= spacing->tries > 1;
+  spacing->settled = response;
+  spacing->flat = RESPONSIVE;
+  if (is_saturated(response)) spacing->noise = 0;
+  return 0;
+}
+
+static double settle_on_flat(Spacing *spacing, const Setting *setting) {
+  *spacing = (Spacing){.flat = setting->thorough ? FLAT_THROUGHOUT : FLAT_NEARBY};
+  return 0;
+}
+
+static double nearby(const Setting *setting) { return 0.25 * larger(fabs(setting->x), 1); }
+
+/* A tiny x may be no more than a zero with rounding error, and a modest one a poor first guess. */
+static double lengthen_blindly(Spacing *spacing, const Setting *setting, double step) {
+  const bool searched =
+      spacing->flat == FLAT_THROUGHOUT || (spacing->flat == FLAT_NEARBY && !setting->thorough);
+  double next = step * (step < nearby(setting) ? LARGEST_LEAP : square(LARGEST_LEAP));
+  if (spacing->tries > 1) next = larger(next, USUAL_SHARE);
+  if (step < nearby(setting) / 4) next = smaller(next, nearby(setting));
+  if (searched) return 0;
+  if (next > nearby(setting) * (setting->thorough ? 1e30 : 1) || spacing->tries >= MOST_TRIES)
+    return settle_on_flat(spacing, setting);
+  return power_of_two(next);
+}
+
+/* The factor that would make the step the best. */
+static double best_factor(const Spacing *spacing, const Setting *setting, Response response) {
+  const double noise = noise_of(spacing, setting);
+  const double a = noise / response.change, b = response.bend / response.change;
+  if (response.bend > 4 * noise)
+    return is_saturated(response) ? 1e-4 : larger(cbrt(a / square(b)), 1e-4);
+  /* With no bend to be seen, c is taken to bend once it has changed by the size of its terms. */
+  const double wanted = square(cbrt(noise / larger(setting->terms, noise * LARGEST_LEAP)));
+  return clamp(a / wanted, 1, LARGEST_LEAP);
+}
+
+static bool will_do(const Spacing *spacing, const Setting *setting, Response response) {
+  const double noise = noise_of(spacing, setting);
+  if (noise / response.change + square(response.bend / response.change) <= GOOD_ERROR) return true;
+  return spacing->tries == 1 && is_familiar(spacing, response) &&
+         response.bend <= 10 * larger(spacing->settled.bend, noise);
+}
+
+/* Moves the step by that factor, but not back to where it has been found wanting. */
+static double improve(Spacing *spacing, const Setting *setting, Response response) {
+  const double factor = best_factor(spacing, setting, response), least_move = 8;
+  if (factor > 0.25 && factor < 4) return 0;
+  *(factor > 1 ? &spacing->too_small : &spacing->too_large) = response.step;
+  double next = response.step * (factor > 1 ? factor : smaller(factor, 1 / least_move));
+  if (next <= spacing->too_small || next >= spacing->too_large)
+    next = sqrt(spacing->too_small) * sqrt(spacing->too_large);
+  next = larger(power_of_two(next), least_step(spacing, setting->x));
+  return spacing->too_large > 4 * spacing->too_small && next != response.step ? next : 0;
+}
+
+double spacing_next(Spacing *spacing, const Setting *setting, Response response) {
+  const Response before = spacing->last;
+  const bool first = spacing->tries++ == 0;
+  if (!first && is_flat(before) && response.step > 2 * nearby(setting) && is_saturated(response))
+    return settle_on_flat(spacing, setting); /* a plateau, which has an edge somewhere */
+
+  const bool noisy = !first && discover_noise(spacing, setting, response);
+  spacing->last = response;
+  if (noisy) {
+    spacing->too_large = INFINITY;
+    if (response.step < before.step) response = spacing->last = before;
+    if (is_saturated(response)) response.step = larger(response.step, spacing->first);
+  }
+  if (is_flat(response) && isinf(spacing->too_large))
+    return lengthen_blindly(spacing, setting, response.step);
+  const bool measured = response.step != before.step || first;
+  const double next = will_do(spacing, setting, response) || spacing->tries >= MOST_TRIES
+                          ? 0
+                          : improve(spacing, setting, response);
+  /* The derivative in hand is that of the last step tried, so an earlier one is tried again. */
+  return next > 0 ? next : measured ? settle(spacing, response) : response.step;
+}

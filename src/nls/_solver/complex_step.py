@@ -1,0 +1,43 @@
+"""The complex step of Squire and Trapp: J v = Im c(x + i h v) / h, with no subtraction."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from nls._solver.arrays import Array
+
+Mapper: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
+_STEP = 2.0**-330  # below the scale of any unknown, and far enough above underflow
+
+
+def _in_turn(function: Callable[[Any], Any], points: Iterable[Any]) -> Iterable[Any]:
+    return map(function, points)
+
+
+def complex_step_jacobian(
+    eval_c: Callable[[Any], Any], m: int, pattern: Any, colours: Any, mapper: Mapper | None = None
+) -> Callable[[Array], Any]:
+    """A function for J. Columns of one colour share no row of `pattern`, which is None if dense."""
+    count = int(colours.max()) + 1
+    if pattern is not None:
+        rows = np.repeat(np.arange(m), np.diff(pattern.indptr))
+
+    def eval_j(x: Array) -> Any:
+        points = (x + 1j * _STEP * (colours == colour) for colour in range(count))
+        values = [np.atleast_1d(value) for value in (mapper or _in_turn)(eval_c, points)]
+        if wrong := [value.shape for value in values if value.shape != (m,)]:
+            raise ValueError(f"The value of eval_c must have shape ({m},); got shape {wrong[0]}.")
+        if not any(map(np.iscomplexobj, values)):
+            raise TypeError(
+                "The complex step needs a function that keeps the imaginary part of x, and this "
+                "one gave real values. Use differences."
+            )
+        slopes = np.imag(values).T / _STEP
+        if pattern is None:
+            return slopes
+        entries = slopes[rows, colours[pattern.indices]]
+        return sparse.csr_array((entries, pattern.indices, pattern.indptr), shape=pattern.shape)
+
+    return eval_j
