@@ -11,7 +11,8 @@ import pytest
 
 import nls
 from benchmarks.problems import mgh
-from nls import Status, _control
+from nls import Status
+from nls._solver import control as _control
 from nls._solver.binding import text
 from nls._solver.control_table import BLOCKS
 from tests.support import Quadrics, run, solve
