@@ -3,6 +3,7 @@
 #define NLS_BINDING_H
 
 #include "api/controls.h"
+#include "api/loss.h"
 #include "api/session.h"
 #include "api/specfile.h"
 #include "linalg/covariance.h"

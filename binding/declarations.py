@@ -12,6 +12,7 @@ HEADERS = (
     "csrc/linalg/covariance.h",
     "csrc/iteration/method.h",
     "csrc/api/controls.h",
+    "csrc/api/loss.h",
     "csrc/api/specfile.h",
     "csrc/api/session.h",
     "binding/binding.h",

@@ -15,6 +15,7 @@ generated = custom_target(
     '../csrc/linalg/covariance.h',
     '../csrc/iteration/method.h',
     '../csrc/api/controls.h',
+    '../csrc/api/loss.h',
     '../csrc/api/specfile.h',
     '../csrc/api/session.h',
     'binding.h',

@@ -63,3 +63,12 @@ void loss_apply_given(const double *values, double f_scale, int m, Point *at) {
 void loss_arguments(double f_scale, int m, const double *c, double *z) {
   for (int i = 0; i < m; i++) z[i] = argument(f_scale, c[i]);
 }
+
+void loss_apply_to(int loss, const double *values, double f_scale, int m, double *c,
+                   double *row_scale, double *stiffness) {
+  Point at = {.c = c, .row_scale = row_scale, .stiffness = stiffness};
+  if (values)
+    loss_apply_given(values, f_scale, m, &at);
+  else
+    loss_apply((enum nls_loss)loss, f_scale, m, &at);
+}

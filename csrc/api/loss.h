@@ -12,4 +12,12 @@ void loss_apply_given(const double *values, double f_scale, int m, Point *at);
 
 void loss_arguments(double f_scale, int m, const double *c, double *z);
 
+/* begin types */
+
+/* The same on plain arrays, by the `values` if they are not NULL. */
+void loss_apply_to(int loss, const double *values, double f_scale, int m, double *c,
+                   double *row_scale, double *stiffness);
+
+/* end types */
+
 #endif

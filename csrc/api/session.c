@@ -62,7 +62,7 @@ static int refused(Session *session) {
 
 static void cut_short(Session *session) {
   session->state = session->state == SOLVING ? SOLVED : IDLE;
-  session->ended = instant_now();
+  session->ended = instant_now(&session->context);
 }
 
 int session_refuse(Session *session, enum nls_status status, const char *message) {
@@ -77,10 +77,12 @@ int session_refuse_for_memory(Session *session, const char *purpose) {
   return refused(session);
 }
 
-static bool begin_call(Session *session, const Control *control) {
+static bool begin_call(Session *session, const Control *control, bool untimed) {
+  session->context.untimed =
+      untimed && control->cpu_time_limit < 0 && control->clock_time_limit < 0;
   session->state = IDLE;
   session->context.inform = (Inform){.status = NLS_READY, .time = session->import_time};
-  session->context.started = instant_now();
+  session->context.started = instant_now(&session->context);
   session->context.last_poll = session->context.started.elapsed;
   if (!controls_check(&session->context, control)) return false;
   session->control = *control;
@@ -98,7 +100,7 @@ int session_import(Session *session, const Control *control, int n, int m,
   Context *context = &session->context;
   Arena arena = {0};
   Translation translation;
-  if (!begin_call(session, control) ||
+  if (!begin_call(session, control, false) ||
       !translation_create(&translation, context, &arena, n, m, patterns, w)) {
     arena_release(&arena);
     return refused(session);
@@ -111,7 +113,7 @@ int session_import(Session *session, const Control *control, int n, int m,
   session->problem.m = m;
   context->lengthy_stages = n > 50 || (Offset)m * n > 100000;
 
-  const Instant now = instant_now();
+  const Instant now = instant_now(&session->context);
   struct nls_time_type *time = &session->import_time;
   time->total = time->preprocess = now.processor - context->started.processor;
   time->clock_total = time->clock_preprocess = now.elapsed - context->started.elapsed;
@@ -190,12 +192,12 @@ static int advance(Session *session) {
   translation->query.arrivals = session->iteration->arrivals;
   if (progress == ASKING) return session->request.kind;
   session->state = SOLVED;
-  session->ended = instant_now();
+  session->ended = instant_now(&session->context);
   return session->context.inform.status;
 }
 
 int session_start(Session *session, const Control *control, const double *x, int supplies) {
-  if (!begin_call(session, control)) return refused(session);
+  if (!begin_call(session, control, supplies & UNTIMED)) return refused(session);
   const Offset bad = vector_find_nonfinite(session->problem.n, x);
   if (bad >= 0) {
     halt(&session->context, NLS_BAD_INPUT, "The start x0 must be finite, but x0[%d] is %g.",
@@ -237,7 +239,7 @@ void session_read(Session *session, double *x, double *c, double *g, Inform *inf
   if (!inform) return;
   *inform = session->context.inform;
   if (session->state == IDLE) return;
-  const Instant end = session->state == SOLVED ? session->ended : instant_now();
+  const Instant end = session->state == SOLVED ? session->ended : instant_now(&session->context);
   inform->time.total += end.processor - session->context.started.processor;
   inform->time.clock_total += end.elapsed - session->context.started.elapsed;
   if (session->state == SOLVING) inform->status = session->request.kind;
@@ -266,8 +268,10 @@ bool session_colour(const Session *session, int *colours, JacobianView *pattern)
 static Matrix final_jacobian(Session *session) {
   if (session->state == IDLE) return (Matrix){0};
   Iteration *iteration = session->iteration;
-  const Point point = iteration_conclude(iteration);
-  if (!point.g || point.J.form == IMPLICIT) return (Matrix){0};
+  /* A solution may be reported by an earlier point that is lower by no more than rounding. */
+  const bool solved = session->state == SOLVED && session->context.inform.status == NLS_CONVERGED;
+  const Point point = solved ? *iteration->current : iteration_conclude(iteration);
+  if (!point.J.values || point.J.form == IMPLICIT) return (Matrix){0};
   if (!point.stiffness) return point.J;
   Matrix J = point.J;
   J.values = session->stiffened;

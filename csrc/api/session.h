@@ -13,8 +13,11 @@
 
 typedef struct Session Session;
 
-/* A flag beside those of Supply: the caller only reads query->v to copy it. */
-enum { COPIES_V = 1024 };
+/* Flags beside those of Supply. */
+enum {
+  COPIES_V = 1024, /* the caller only reads query->v to copy it */
+  UNTIMED = 2048   /* it wants no times in the report, and looks out for Ctrl-C itself */
+};
 
 /* A request beside those of nls_status, to a caller that supplies the loss: for rho, rho' and rho''
  * at the m values of query->y, one after the other. */

@@ -47,6 +47,7 @@ Progress halt_for_evaluation(Context *context, enum nls_status kind, const char 
 
 bool interrupted(Context *context) {
   if (context->outer) return interrupted(context->outer);
+  if (context->untimed) return false;
   const double now = clock_elapsed(), interval = 0.1;
   if (!context->host->interrupted || now < context->last_poll + interval) return false;
   context->last_poll = now;
@@ -91,10 +92,12 @@ void print_line(const Context *context, int unit, const char *format, ...) {
   context->host->print(unit, line);
 }
 
-Instant instant_now(void) { return (Instant){clock_processor(), clock_elapsed()}; }
+Instant instant_now(const Context *context) {
+  return context->untimed ? (Instant){0} : (Instant){clock_processor(), clock_elapsed()};
+}
 
 Instant stage_begin(const Context *context) {
-  if (context->lengthy_stages) return instant_now();
+  if (context->lengthy_stages || context->untimed) return instant_now(context);
   const double now = clock_elapsed();
   return (Instant){now, now};
 }

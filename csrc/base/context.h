@@ -26,6 +26,7 @@ typedef struct Context {
   /* Reading the processor's clock costs as much as a small factorization. Unless this is set, the
    * elapsed time of a single stage stands in for its processor time. */
   bool lengthy_stages;
+  bool untimed;  /* no clock is read at all */
   int verbosity; /* print_level, or 0 in an iteration that is not printed */
   Instant started;
   double last_poll;
@@ -63,7 +64,7 @@ double reals_allowed(const Context *context);
 /* Prints a line behind the prefix, if the unit is positive. */
 void print_line(const Context *context, int unit, const char *format, ...) PRINTF_LIKE(3);
 
-Instant instant_now(void);
+Instant instant_now(const Context *context);
 Instant stage_begin(const Context *context);
 /* Adds the time since `begin` to a pair of fields of inform.time. */
 void stage_end(const Context *context, Instant begin, double *processor, double *elapsed);

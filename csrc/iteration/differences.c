@@ -82,14 +82,38 @@ static bool stays_forward(const Differences *self) {
   return self->context->control->differences == NLS_DIFFERENCES_FORWARD;
 }
 
-/* The error of a forward difference begins to tell when the steps remove about 1e-4 of c. */
+static bool within_spacing(const Differences *self, const Step *step) {
+  for (int j = 0; j < self->problem->n; j++)
+    if (fabs(step->s[j]) > self->columns[j].response.step) return false;
+  return true;
+}
+
+/* The error of a forward difference begins to tell when the steps remove about 1e-4 of c, or are as
+ * short as its own. When steps keep failing, all that was settled is called in doubt. */
 void differences_observe(Differences *self, const Point *at, const Step *step,
                          const Outcome *outcome) {
   const double share = outcome->accepted ? 1e-7 : 1e-5;
-  self->near_the_end |= step->predicted < share * point_objective(at) && !stays_forward(self);
-  if (outcome->ratio >= 0.1 || ++self->misses < self->patience) return;
+  if (step->predicted < share * point_objective(at) || within_spacing(self, step))
+    self->near_the_end |= !stays_forward(self);
+  if (outcome->blind || outcome->ratio >= 0.25 || ++self->misses < self->patience) return;
   self->wants_care = true;
   self->patience *= 3;
+  for (int j = 0; j < self->problem->n; j++) spacing_doubt(&self->columns[j].spacing);
+}
+
+double differences_unexplained(Differences *self, const Point *at, const Point *trial,
+                               const Step *step) {
+  const int n = self->problem->n, m = self->problem->m;
+  if (at->is_rough || !within_spacing(self, step)) return 0;
+  double credible = 0;
+  for (int j = 0; j < n; j++) {
+    self->x[j] = trial->x[j] - at->x[j];
+    credible += square(1e-3 * self->columns[j].response.change);
+  }
+  for (int i = 0; i < m; i++) self->work[i] = trial->c[i] - at->c[i];
+  matrix_multiply(&self->context->host->blas, &at->J, -1, self->x, self->work);
+  const double unexplained = vector_dot(m, self->work, self->work);
+  return unexplained <= credible ? sqrt(unexplained) : 0;
 }
 
 bool differences_fall_short(Differences *self, const Point *at, bool ending) {

@@ -19,6 +19,11 @@ void differences_restart(Differences *self);
 void differences_observe(Differences *self, const Point *at, const Step *step,
                          const Outcome *outcome);
 
+/* The noise that a trial shows, if its step is shorter than those of the differences: the change in
+ * c that J does not explain. Otherwise 0. */
+double differences_unexplained(Differences *self, const Point *at, const Point *trial,
+                               const Step *step);
+
 /* Whether the J at this point is not a careful one, and should be before the solve goes on; or, if
  * it is `ending`, before the verdict stands. */
 bool differences_fall_short(Differences *self, const Point *at, bool ending);

@@ -100,8 +100,8 @@ static Progress arrive(Iteration *it, const Point *from) {
   it->afresh = !from;
   iteration_note_arrival(it, from);
   box_centre(it->box, at->x);
-  judge_arrive(&it->judge, at, it->step.predicted,
-               differences ? differences_noise(differences) : 0);
+  judge_arrive(&it->judge, at, it->step.predicted);
+  if (differences) judge_note_noise(&it->judge, differences_noise(differences));
   if (stopping_arrive(&it->stopping, at, from, &it->outcome) == HALTED) return HALTED;
   it->model->table->build(it->model, at, from);
   norm_begin(&it->norm, &it->extents, at, from);
@@ -251,8 +251,11 @@ static Progress minimize_tensor(Iteration *it, Request *request) {
 static Progress judge_the_trial(Iteration *it, bool failed) {
   const Point *trial = measure_trial(it, failed);
   it->outcome = judge_trial(&it->judge, it->current, trial, &it->step);
-  if (it->derivatives.differences && trial)
-    differences_observe(it->derivatives.differences, it->current, &it->step, &it->outcome);
+  Differences *differences = it->derivatives.differences;
+  if (differences && trial) differences_observe(differences, it->current, &it->step, &it->outcome);
+  if (differences && trial && !it->outcome.accepted)
+    judge_note_noise(&it->judge,
+                     differences_unexplained(differences, it->current, trial, &it->step));
   if (it->stalled && stall_judge_probe(&it->stall, it->context, &it->judge, it->current, &it->step,
                                        &it->outcome) == HALTED)
     return HALTED;

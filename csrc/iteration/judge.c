@@ -36,9 +36,8 @@ static double size_of_terms(const Judge *judge, const Point *at, const double *x
   return vector_weighted_norm(judge->n, at->column_norms, x) + at->norm_c;
 }
 
-void judge_arrive(Judge *judge, const Point *at, double predicted, double known_noise) {
-  judge->noise = larger(2 * DBL_EPSILON * size_of_terms(judge, at, at->x),
-                        larger(judge->measured_noise, known_noise));
+void judge_arrive(Judge *judge, const Point *at, double predicted) {
+  judge->noise = larger(2 * DBL_EPSILON * size_of_terms(judge, at, at->x), judge->measured_noise);
   judge->history_count = smaller_int(judge->history_count + 1, judge->history_length);
   for (int k = judge->history_count - 1; k > 0; k--) {
     judge->history[k] = judge->history[k - 1];
@@ -97,6 +96,11 @@ bool judge_unknown_lost(const Judge *judge, const Point *at, const Point *trial)
   return false;
 }
 
+void judge_note_noise(Judge *judge, double seen) {
+  judge->measured_noise = larger(seen, judge->measured_noise);
+  judge->noise = larger(seen, judge->noise);
+}
+
 static void measure_noise(Judge *judge, const Point *at, const Point *trial, const Step *step) {
   double change = 0, most_explained = 0;
   for (int j = 0; j < judge->n; j++) {
@@ -110,8 +114,7 @@ static void measure_noise(Judge *judge, const Point *at, const Point *trial, con
                       : change > 10 * most_explained ? change
                                                      : 0;
   const double credible = 1e-6 * size_of_terms(judge, at, judge->extents->x);
-  if (seen <= credible) judge->measured_noise = larger(seen, judge->measured_noise);
-  judge->noise = larger(judge->noise, judge->measured_noise);
+  if (seen <= credible) judge_note_noise(judge, seen);
 }
 
 void judge_record(Judge *judge, const Point *at, const Point *trial, const Step *step,

@@ -33,8 +33,11 @@ void judge_create(Judge *judge, const Control *control, const Extents *extents, 
 /* Forgets the past, as at the start of a solve. */
 void judge_restart(Judge *judge);
 
-/* Takes note of a newly accepted point, and of any noise in c that differences have shown. */
-void judge_arrive(Judge *judge, const Point *at, double predicted, double known_noise);
+/* Takes note of a newly accepted point. */
+void judge_arrive(Judge *judge, const Point *at, double predicted);
+
+/* Takes note of noise that has been seen in c, as a norm. */
+void judge_note_noise(Judge *judge, double seen);
 
 /* Whether the step changes no unknown by more than stop_s of its size. */
 bool judge_step_negligible(const Judge *judge, const Point *at, const Step *step);

@@ -38,6 +38,11 @@ double spacing_begin(Spacing *spacing, double x, double share) {
   return spacing->first;
 }
 
+void spacing_doubt(Spacing *spacing) {
+  spacing->settled.change = 0;
+  spacing->absolute = spacing->absolute && spacing->noise > 0;
+}
+
 static double noise_of(const Spacing *spacing, const Setting *setting) {
   return larger(DBL_EPSILON * setting->terms, spacing->noise);
 }

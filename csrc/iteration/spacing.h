@@ -32,6 +32,9 @@ typedef struct Spacing {
 /* Begins at a new point, and returns the first step. `share` is the usual share of x. */
 double spacing_begin(Spacing *spacing, double x, double share);
 
+/* Has the next point search again: from the usual share of x, unless noise has ruled that out. */
+void spacing_doubt(Spacing *spacing);
+
 /* Whether a forward difference with this change can be believed as it is. */
 bool spacing_trusts(Spacing *spacing, const Setting *setting, Response forward);
 

@@ -37,7 +37,8 @@ static Progress converged(const Stopping *stopping, const char *reason) {
 static double small_removable_part(const Stopping *stopping) {
   const double tolerance = stopping->context->control->stop_x_relative;
   if (tolerance <= 0) return 0;
-  return larger(sqrt(tolerance) * stopping->at->norm_c, 1e-3 * tolerance * stopping->first_norm_c);
+  return larger(smaller(100 * tolerance, sqrt(tolerance)) * stopping->at->norm_c,
+                1e-3 * tolerance * stopping->first_norm_c);
 }
 
 /* No test passes if |J s| is above this. */

@@ -121,7 +121,7 @@ void tensor_step_begin(TensorStep *self, const Point *at, const Metric *metric, 
 
 static Progress begin_round(TensorStep *self) {
   self->context.inform = (Inform){.status = NLS_READY};
-  self->context.started = instant_now();
+  self->context.started = instant_now(&self->context);
   self->model.root_shift = sqrt(self->shift);
   self->question = (Request){0};
   iteration_begin(self->inner, self->s);

@@ -60,7 +60,7 @@ int covariance_of(const Host *host, const Matrix *J, const double *errors, const
                   const double *upper, double *covariance) {
   const Offset n = J->columns;
   const Control unlimited = {.cpu_time_limit = -1, .clock_time_limit = -1};
-  Context context = {.host = host, .control = &unlimited, .last_poll = INFINITY};
+  Context context = {.host = host, .control = &unlimited, .untimed = true};
   Arena arena = {0};
   Qr qr;
   qr_create(&qr, &context, &arena, J->columns, J->rows);

@@ -11,6 +11,7 @@ from nls._solver.binding import deferred, doubles, ffi, host, lib, raise_deferre
 from nls._solver.complex_step import Mapper, complex_step_jacobian
 from nls._solver.control import Control
 from nls._solver.enums import Status
+from nls._solver.loss import loss_values
 from nls._solver.pattern import pattern_fields
 from nls._solver.result import Inform, Result, inform_from
 
@@ -138,12 +139,7 @@ class Session:
         return self._answer_loss() if status == lib.EVAL_LOSS else status
 
     def _answer_loss(self) -> int:
-        rho = as_reals("The value of loss", self._loss(_view(self.query.y, self.m).copy()))
-        if rho.shape != (3, self.m):
-            raise ValueError(
-                f"The value of loss must have shape (3, {self.m}); got shape {rho.shape}."
-            )
-        status = self._answer_vector(np.ascontiguousarray(rho))
+        status = self._answer_vector(loss_values(self._loss, _view(self.query.y, self.m).copy()))
         raise_deferred()
         return status
 

@@ -1,0 +1,29 @@
+"""Robust losses, as the change of residuals that the core makes."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from nls._solver.arrays import Array, as_reals
+from nls._solver.binding import doubles, lib
+
+
+def loss_values(loss: Callable[[Array], Any], z: Array) -> Array:
+    """The user's loss and its first two derivatives at z, checked."""
+    rho = as_reals("The value of loss", loss(z))
+    if rho.shape != (3, z.size):
+        raise ValueError(f"The value of loss must have shape (3, {z.size}); got shape {rho.shape}.")
+    return np.ascontiguousarray(rho)
+
+
+def transform(loss: Any, f_scale: float, c: Array) -> tuple[Array, Array, Array]:
+    """The residuals whose squares add up to the loss of c, which is a `Loss` or a function.
+
+    With them come the factors for the rows of J, and the further ones for the covariance.
+    """
+    arrays = np.array(c, dtype=np.float64), np.ones(c.size), np.empty(c.size)
+    values = loss_values(loss, (c / f_scale) ** 2) if callable(loss) else None
+    named = 0 if callable(loss) else int(loss)
+    lib.loss_apply_to(named, doubles(values), f_scale, c.size, *map(doubles, arrays))
+    return arrays
