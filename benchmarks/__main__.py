@@ -16,6 +16,9 @@ MODULES = {
     "dense-row": "sparse",
     "scaling": "sparse",
     "bundle": "sparse",
+    "nist-curve-fit": "scipy_style",
+    "small-fit": "scipy_style",
+    "scipy-tests": "scipy_style",
 }
 
 

@@ -1,5 +1,8 @@
 """Nonlinear least squares: minimize half the weighted sum of the squares of residuals c(x)."""
 
+from nls._functions.check_derivatives import DerivativeReport, check_derivatives
+from nls._functions.curve_fit import curve_fit
+from nls._functions.least_squares import least_squares
 from nls._solver.control import Control
 from nls._solver.enums import (
     Differences,
@@ -22,6 +25,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Control",
+    "DerivativeReport",
     "Differences",
     "Globalization",
     "Inform",
@@ -37,4 +41,7 @@ __all__ = [
     "SpecfileWarning",
     "Status",
     "WeightUpdate",
+    "check_derivatives",
+    "curve_fit",
+    "least_squares",
 ]

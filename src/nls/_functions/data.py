@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from nls._solver.arrays import describe
 
@@ -59,6 +60,14 @@ def as_numbers(name: str, value: Any) -> Numbers:
     if mask is not None:
         numbers[mask] = np.nan
     return numbers
+
+
+def is_sparse(value: object) -> bool:
+    return sparse.issparse(value)
+
+
+def as_dense(matrix: Any) -> Any:
+    return matrix.toarray() if is_sparse(matrix) else matrix
 
 
 def both_parts(values: Numbers) -> Numbers:
