@@ -68,9 +68,9 @@ class Expression:
         return results
 
     def _dependent_places(self, names: Sequence[str]) -> set[int]:
-        places: set[int] = set()
+        places = {self.steps.index(name) for name in names if name in self.steps}
         for place, step in enumerate(self.steps):
-            if places.intersection(step.arguments) if isinstance(step, tuple) else step in names:
+            if isinstance(step, Application) and places.intersection(step.arguments):
                 places.add(place)
         return places
 

@@ -1,0 +1,1 @@
+"""Fuzzers of what users type and save. Each runs as python -m fuzz.NAME."""

@@ -1,0 +1,100 @@
+"""From bytes to lines, and from a line to its cells."""
+
+import codecs
+import csv
+import re
+from collections.abc import Collection
+
+SPACES = " "  #: as a separator, any run of blanks
+SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", SPACES: "spaces"}
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16's, which it begins with
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_CODE_PAGES = ("cp1252", "utf-8", *(f"cp{n}" for n in (*range(1250, 1259), 932, 936, 949, 950)))
+_NOT_TEXT = {
+    b"PK\x03\x04": "a spreadsheet or a zip archive",
+    b"\xd0\xcf\x11\xe0": "a spreadsheet",
+    b"\x1f\x8b": "compressed",
+    b"\x93NUMPY": "a NumPy array",
+    b"\x89HDF": "an HDF5 file",
+}
+_NO_ERROR_CELL = r"(?!N/A|NV\b|[A-Z/0]+[!?])"  # a spreadsheet's #N/A or #DIV/0! is no comment
+_COMMENT_MARK = re.compile(rf'\s*(?:#{_NO_ERROR_CELL}|"#{_NO_ERROR_CELL}(?=[^"]*"\W*$)|%|!|//)+')
+_END_COMMENT = re.compile(rf"(?<=[\d.])[ \t]+#{_NO_ERROR_CELL}(?!\d)[^\"]*$")
+_WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
+
+
+class TableError(ValueError):
+    """A table that cannot be read for certain. The message leaves out the file's name."""
+
+
+def _encoding(data: bytes) -> str | None:
+    """The encoding that the bytes themselves show, if any."""
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    head = data[:4096]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if abs(even - odd) > len(head) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _decode(data: bytes, names: Collection[str]) -> str:
+    if encoding := _encoding(data):
+        return data.decode(encoding, "replace")
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        # Digits are the same in every code page. Take the one that spells the names sought.
+        def names_spelt(page: str) -> int:
+            head = data[: 2**16].decode(page, "replace").casefold()
+            return sum(name.casefold() in head for name in names if not name.isascii())
+
+        return data.decode(max(_CODE_PAGES, key=names_spelt), "replace")
+
+
+def lines_of(data: bytes, names: Collection[str]) -> list[str]:
+    """The lines of a file, whose header is expected to hold some of the names."""
+    for signature, kind in _NOT_TEXT.items():
+        if data.startswith(signature):
+            raise TableError(f"this is {kind}. Save the table as text, such as CSV.")
+    text = _decode(data, names).replace("\ufeff", "").rstrip("\x1a\0")
+    return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+
+
+def comment_in(line: str) -> str | None:
+    """What follows the mark, if the line is a comment."""
+    mark = _COMMENT_MARK.match(line)
+    return line[mark.end() :] if mark else None
+
+
+def leaves_quote_open(line: str, separator: str) -> bool:
+    """Whether a quoted cell runs on to the next line."""
+    if separator == SPACES or line.count('"') % 2 == 0:
+        return False
+    return bool(re.search(rf'(?:^|{re.escape(separator)}) *"(?:[^"]|"")*+$', line))
+
+
+def split(line: str, separator: str) -> list[str]:
+    """The cells, without their quotes, the blanks round them, or a comment at the end."""
+    if "#" in line:
+        line = _END_COMMENT.sub("", line)
+    if separator == SPACES:
+        return [quoted or bare for quoted, bare in _WORD.findall(line)]
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:  # a cell of enormous length
+        cells = line.split(separator)
+    return [cell.strip() for cell in cells]
+
+
+def shown(cell: str) -> str:
+    """A cell or a line, for a message."""
+    cell = cell.strip()
+    return repr(cell if len(cell) <= 50 else cell[:47] + "...")

@@ -1,0 +1,184 @@
+"""Tables as people save them are read right, or refused with the line and the cause."""
+
+import re
+
+import numpy as np
+import pytest
+
+from fuzz import tables as fuzzer
+from nls._cli.columns import Columns
+from nls._cli.table.layout import Sought
+from nls._cli.table.table import Table
+from nls._cli.table.text import TableError
+
+CLEAN = "x,y\n0.5,1250.5\n1,-0.002\n2.25,3\n"
+ROWS = [[0.5, 1250.5], [1, -0.002], [2.25, 3]]
+BODY = CLEAN.removeprefix("x,y\n")
+SPACED, GERMAN = BODY.replace(",", " "), BODY.replace(",", ";").replace(".", ",")
+
+
+def read(data, names=("x", "y"), decimal_mark=None):
+    table = Table(data.encode() if isinstance(data, str) else data, Sought(names[1:], names[:1]))
+    columns = Columns(table, names, ())
+    for name in names:
+        columns.require(name, "here")
+    numbers = table.read([columns.places[name] for name in names], decimal_mark)
+    return np.transpose(numbers.columns).tolist(), table.remarks
+
+
+def with_column(heading, cell):
+    return f"{heading},x,y\n" + "".join(f"{cell},{row}\n" for row in BODY.split())
+
+
+SAME = {
+    "semicolons": CLEAN.replace(",", ";"),
+    "tabs": CLEAN.replace(",", "\t"),
+    "decimal commas round text": "x id y\n" + GERMAN.replace(";", " a "),
+    "spaces": "  x    y\n" + SPACED.replace(" ", "   "),
+    "comma and space": CLEAN.replace(",", ", "),
+    "comma and tab": CLEAN.replace(",", ",\t"),
+    "markdown": "| x | y |\n|---|---|\n" + "".join(f"| {x} | {y} |\n" for x, y in ROWS),
+    "decimal commas": "x;y\n" + GERMAN,
+    "decimal commas and tabs": "x\ty\n" + GERMAN.replace(";", "\t"),
+    "decimal commas and spaces": "x y\n" + GERMAN.replace(";", " "),
+    "decimal commas and no header": GERMAN.replace(";", " "),
+    "quoted decimal commas": 'x,y\n"0,5","1250,5"\n1,"-0,002"\n"2,25",3\n',
+    "thousands commas": CLEAN.replace("1250.5", '"1,250.5"'),
+    "thousands points": "x;y\n" + GERMAN.replace("1250", "1.250"),
+    "thousands spaces": "x;y\n" + GERMAN.replace("1250", "1\N{NO-BREAK SPACE}250"),
+    "fortran": "x y\n 5.0D-01 1.2505d+03\n 1. -2D-3\n .225E1 +3\n",
+    "minus sign": CLEAN.replace("-", "−"),
+    "CRLF": CLEAN.replace("\n", "\r\n") + "\x1a",
+    "CR": CLEAN.replace("\n", "\r"),
+    **{
+        f"{name} {mark!r}": (mark + CLEAN).encode(name)
+        for name in ("utf-8", "utf-16-le", "utf-16-be")
+        for mark in ("", "\ufeff")
+    },
+    "utf-32": CLEAN.encode("utf-32"),
+    "code page": ("x (µs),y (°C)\n" + BODY).encode("cp1252"),
+    "all quoted": "\n".join('"' + row.replace(",", '","') + '"' for row in CLEAN.split()),
+    "title": "Run 12, cell 3\nof y against x\n\n" + CLEAN,
+    "settings": "Temperature,25\nGain,1.5\n,\n" + CLEAN,
+    "sep line": "sep=;\nx;y\n" + GERMAN,
+    "comments": "# y = a*x\n% 1,2\nx,y\n// 3,4\n" + BODY.replace("\n1,", " # checked\n! 5,6\n1,"),
+    "header behind #": "# made today\n# y x\n# in volts\n1250.5 0.5\n-0.002 1\n3 2.25",
+    "header behind # with spaces": "# x y\n" + BODY,
+    "labelled header": "Data:  y  x\n1250.5 0.5\n-0.002 1\n3 2.25",
+    "no header": BODY,
+    "no header but a comment": "# two words\n# y vs x\n" + SPACED,
+    "empty rows": "\n\n" + CLEAN.replace("\n", '\n\n,\n  \n"",""\n'),
+    "trailing separators": CLEAN.replace("\n", ",\n"),
+    "some trailing separators": "x,y\n" + BODY.replace("\n", ",,\n", 2),
+    "empty first column": with_column("", ""),
+    "index": with_column("", "7"),
+    "text column": with_column("sample", '"a, ""b""; 1"'),
+    "dates": with_column("when", "2024-01-05 12:00"),
+    "cell of two lines": with_column('"first\nnote"', '"one\ntwo"'),
+    "unused duplicates": with_column("n,n", "1,oops"),
+    "some remarks": "x,y,note\n" + BODY.replace("\n", ",first one\n", 1),
+    "letter case": "X,Y\n" + BODY,
+    "units": " x [s] , Y / mV\n" + BODY,
+    "units and spaces": "x (s) y (m / s)\n" + SPACED,
+    "rule": "x y\n--- ---\n" + SPACED + "=======\n",
+}
+
+
+@pytest.mark.parametrize("name", SAME)
+def test_the_same_table(name):
+    assert read(SAME[name]) == (ROWS, [])
+
+
+@pytest.mark.parametrize(
+    ("text", "remark"),
+    [
+        ("x,y\ns,1/s\n" + BODY, "line 2: 's,1/s' was skipped"),
+        (CLEAN + "Total,1253.5\n", "line 5: 'Total,1253.5' was skipped as a footer"),
+        (with_column("id", "a") + "Mean,1.25,417.8\n", "line 5"),
+        ("x y\n" + SPACED + "\nSaved on 3 May\nEND\n", "line 6.*footer, with 1 more"),
+        ("x\ty\n0.5\t1250.5\n1\t\t-0.002\n2.25\t3\n", "tabs are uneven"),
+        ("x y\n0.5\t1250.5\n1 -0.002\n\t2.25 \t3\n", "tabs are uneven"),
+        ("My data\n" + BODY, "line 1.*title"),
+        (BODY.replace("\n", ",0.1\n"), "no header, so the columns are x, y, col3"),
+    ],
+)
+def test_what_is_skipped_or_assumed_is_said(text, remark):
+    rows, [said] = read(text)
+    assert rows == ROWS
+    assert re.search(remark, said)
+
+
+@pytest.mark.parametrize("cell", ["", "NA", "nan", "#N/A", "n/a", "-", '""'])
+@pytest.mark.parametrize("separator", ",;\t")
+def test_missing_values(cell, separator):
+    rows, _ = read(f"x,y\n{cell},1\n2,3\n3,4\n4,{cell}\n".replace(",", separator))
+    np.testing.assert_equal(rows, [[np.nan, 1], [2, 3], [3, 4], [4, np.nan]])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("x,y\n1,abc\n2,3\n3,4", "line 2: 'abc' in the column 'y' is not a number"),
+        ("x,y\n1,2\n\n# note\n2,3\nabc,4", "line 6: 'abc'"),
+        ("1,abc\n2,3\n3,4", "line 1: 'abc'"),
+        *((f"x,y\n1,2\n2,{cell}\n3,4", "line 3") for cell in ("1_0", "<0.1", "5%", "2 V", "1.2.3")),
+        ("x,y\n1,2\n#DIV/0!,3\n3,4", "line 3"),
+        ("x,y\n1,2\n2,inf\n3,4", "line 3.*not a finite number"),
+        ("x,y\n1,2\n2,3\nx,y\n3,4", "line 4"),
+        ("x,y\n1,2\n2,1,234.5\n3,4", "line 3: this row has 3 cells"),
+        ("x,y,\n1,2,\n2,1,234.5,\n3,4,", "line 3: this row has 3 cells"),
+        ("x,y,note\n1,2,\n2,1,234.5,\n3,4,", "line 3: this row has 4 cells"),
+        ("x,y\n1,2\n2,3\n3", "line 4: this row has 1 cell,"),
+        ("x y z\n1 2 3\n2 4\n3 4 5", "line 3.*Write NA"),
+        ("x,y\n0,5,1,5\n1,5,2,5\n", "line 1: the header has 2 names.*4 cells"),
+        ("x, y\n0,5, 1,5\n1,5, 2,5\n", "line 1: the header has 2 names"),
+        ("0,5,1,5\n1,5,2,5\n", "line 1: without a header"),
+        ("x\ty\n1\t1,234\n2\t2,345\n", "line 2: '1,234'.*ambiguous"),
+        ('x,y\n0.5,"1,234"\n1.5,999\n', "line 2: '1,234'.*ambiguous"),
+        ("x;y\n0,5;999\n1,5;1.234\n", "line 3: '1.234'.*ambiguous"),
+        ("x;y\n1;2,5\n2;3.5\n", "line 2: '2,5'.*ambiguous: line 3 has '3.5'"),
+        ('x,y,note\n1,2,"a\n2,3,b\n3,4,c"\n4,5,d', "line 2: a quotation mark"),
+        ("x,y,y\n1,2,3\n", "line 1: y is ambiguous.*col2.*col3"),
+        ("x,y (V),y (A)\n1,2,3\n", "y is ambiguous"),
+        ("time,signal\n1,2\n", "not a column.*Line 1 names the columns 'time', 'signal'"),
+        ("x,y\n", "no rows"),
+        ("", "no rows"),
+        (b"PK\x03\x04", "spreadsheet"),
+    ],
+)
+def test_refusals(text, message):
+    with pytest.raises(TableError, match=message):
+        read(text)
+
+
+def test_what_settles_a_comma_before_three_digits():
+    assert read("x;y\n1;1,234\n")[0] == [[1, 1.234]]
+    assert read("x\ty\n0,5\t1,234\n")[0] == [[0.5, 1.234]]
+    assert read("x\ty\n1\t1,234\n2\t1,234,567\n")[0] == [[1, 1234], [2, 1234567]]
+    assert read("x\ty\n1\t1,234\n", decimal_mark=",")[0] == [[1, 1.234]]
+    assert read("x\ty\n1\t1,234\n", decimal_mark=".")[0] == [[1, 1234]]
+
+
+def test_a_fault_far_down_is_found():
+    with pytest.raises(TableError, match=r"line 3002: '2,5'"):
+        read("x\ty\n" + "1\t2.5\n" * 3000 + "1\t2,5\n")
+
+
+@pytest.mark.parametrize(
+    ("data", "names"),
+    [
+        ("Elapsed time (s),Flow rate [l/s]\n1,2", ("elapsed_time", "FlowRate")),
+        ("time (s),time (ms)\n1,2", ("time_s", "time_ms")),
+        ("Elapsed time   Flow rate\n1 2", ("elapsed_time", "flow_rate")),
+        ("T,t,Y,y\n3,1,4,2", ("t", "y")),
+        ("y,y\n1,2", ("col1", "col2")),
+        ("время;сигнал\n1;2".encode("cp1251"), ("время", "сигнал")),
+    ],
+)
+def test_names(data, names):
+    assert read(data, names)[0] == [[1, 2]]
+
+
+def test_a_short_fuzz():
+    for seed in range(300):
+        fuzzer.try_case(seed)
