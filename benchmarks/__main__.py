@@ -19,6 +19,9 @@ MODULES = {
     "nist-curve-fit": "scipy_style",
     "small-fit": "scipy_style",
     "scipy-tests": "scipy_style",
+    "odr": "fitting",
+    "odr-scaling": "fitting",
+    "table": "fitting",
 }
 
 

@@ -1,5 +1,7 @@
 """Nonlinear least squares: minimize half the weighted sum of the squares of residuals c(x)."""
 
+from nls._fitting.fit import fit
+from nls._fitting.result import Fit
 from nls._functions.check_derivatives import DerivativeReport, check_derivatives
 from nls._functions.curve_fit import curve_fit
 from nls._functions.least_squares import least_squares
@@ -27,6 +29,7 @@ __all__ = [
     "Control",
     "DerivativeReport",
     "Differences",
+    "Fit",
     "Globalization",
     "Inform",
     "LinearSolver",
@@ -43,5 +46,6 @@ __all__ = [
     "WeightUpdate",
     "check_derivatives",
     "curve_fit",
+    "fit",
     "least_squares",
 ]

@@ -14,6 +14,8 @@ from typing import Any
 import numpy as np
 
 from nls import __version__
+from nls._cli.fit_options import add_fit_parser
+from nls._cli.fit_table import fit_table, summary
 from nls._cli.problem_file import InputError, solve_file
 from nls._solver.result import Result
 from nls._solver.specfile import default_specfile
@@ -42,6 +44,8 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument("--json", action="store_true", help="print the result as one JSON object")
     solve.set_defaults(run=_solve)
 
+    add_fit_parser(commands).set_defaults(run=_fit)
+
     spec = commands.add_parser("spec", help="print a commented spec file of all the defaults")
     spec.set_defaults(run=_spec)
     return parser
@@ -66,8 +70,8 @@ def _strict_json(value: Any) -> Any:
     """JSON has no NaN or infinity, so they become null."""
     if isinstance(value, dict):
         return {key: _strict_json(item) for key, item in value.items()}
-    if isinstance(value, np.ndarray):
-        return [_strict_json(item) for item in value.tolist()]
+    if isinstance(value, np.ndarray | list):
+        return [_strict_json(item) for item in np.asarray(value, object).tolist()]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
@@ -84,9 +88,18 @@ def _report(result: Result) -> str:
 def _solve(arguments: argparse.Namespace) -> int:
     with _output_to_stderr() if arguments.json else contextlib.nullcontext():
         result = solve_file(arguments.problem, arguments.spec)
-    summary = {"x": result.x, "success": result.success} | dataclasses.asdict(result.inform)
-    print(json.dumps(_strict_json(summary)) if arguments.json else _report(result))
+    fields = {"x": result.x, "success": result.success} | dataclasses.asdict(result.inform)
+    print(json.dumps(_strict_json(fields)) if arguments.json else _report(result))
     return CONVERGED if result.success else NOT_CONVERGED
+
+
+def _fit(arguments: argparse.Namespace) -> int:
+    with _output_to_stderr() if arguments.json else contextlib.nullcontext():
+        fit = fit_table(arguments)
+    encoding = sys.stdout.encoding or "utf-8"  # which may lack a Greek letter
+    report = str(fit).encode(encoding, "backslashreplace").decode(encoding)
+    print(json.dumps(_strict_json(summary(fit))) if arguments.json else report)
+    return CONVERGED if fit.success else NOT_CONVERGED
 
 
 def _spec(_: argparse.Namespace) -> int:

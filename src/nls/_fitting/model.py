@@ -168,13 +168,17 @@ def as_model(model: Any, x: Any, p0: Any, fixed: Any = None) -> Model:
     """The model, with its parameters named. `x`, `p0` and `fixed` help to tell which they are."""
     given = [*(named_in(p0) or ()), *(named_in(fixed) or ())]
     named: Model
-    if isinstance(model, str):
+    if isinstance(model, FormulaModel):
+        named = model
+    elif isinstance(model, str):
         named = _from_formula(model, x, p0, given)
     elif callable(model):
         named = _from_function(model, p0, given)
     else:
         raise TypeError(f"model must be a function or a formula; got {describe(model)}.")
     if not named.names:
-        advice = "" if isinstance(model, str) else " Write it as f(x, a, b, ...), or give p0."
+        advice = (
+            "" if isinstance(named, FormulaModel) else " Write it as f(x, a, b, ...), or give p0."
+        )
         raise ValueError(f"The model has no parameters to fit.{advice}")
     return named

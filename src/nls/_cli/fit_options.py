@@ -1,0 +1,89 @@
+"""The options of `nls fit`."""
+
+import argparse
+import math
+
+_DESCRIPTION = (
+    "Names in the formula that are columns of the table are data. The others are parameters. "
+    "Without a header, the columns are x and y."
+)
+_EXAMPLE = 'Example: nls fit decay.csv "y = a*exp(-k*t) + c" --start k=0.5 --plot fit.png'
+
+
+def add_fit_parser(
+    commands: "argparse._SubParsersAction[argparse.ArgumentParser]",
+) -> argparse.ArgumentParser:
+    parser = commands.add_parser(
+        "fit", help="fit a formula to a table", description=_DESCRIPTION, epilog=_EXAMPLE
+    )
+    add = parser.add_argument
+    add("data", metavar="DATA", help="a table in a text file, or - for standard input")
+    add("formula", metavar="FORMULA", help='such as "y = a*exp(-k*t) + c"')
+    for flag, form, text in (
+        ("--start", "NAME=VALUE", "starts; a parameter without one begins at 1"),
+        ("--fix", "NAME=VALUE", "parameters to hold"),
+        ("--bounds", "NAME=LOW:HIGH", "bounds, of which one may be left out, as in k=0:"),
+    ):
+        add(flag, nargs="+", action="extend", default=[], metavar=form, help=text)
+    add(
+        "--sigma",
+        metavar="COLUMN",
+        help="the standard deviation of the left side: a column, a number, or a formula in columns",
+    )
+    add(
+        "--sigma-x",
+        action="append",
+        default=[],
+        metavar="COLUMN",
+        help="that of the variable, for an orthogonal distance regression; "
+        "with several, give --sigma-x VARIABLE=COLUMN for each that has errors",
+    )
+    add(
+        "--absolute-sigma",
+        action="store_true",
+        help="do not scale the standard errors by the reduced chi-square",
+    )
+    losses = ("linear", "huber", "soft_l1", "cauchy", "arctan")
+    add("--loss", choices=losses, default="linear", help="a robust loss, against outliers")
+    add("--f-scale", type=float, metavar="SIZE", help="the residual at which the loss sets in")
+    add("--decimal", choices=("point", "comma"), help="the decimal mark, where it is in doubt")
+    add("--spec", metavar="FILE", help="a spec file of controls")
+    add("--plot", metavar="FILE", help="draw the fit, in a file such as fit.png or fit.pdf")
+    add("--json", action="store_true", help="print the result as one JSON object")
+    return parser
+
+
+def assignments(flag: str, words: list[str]) -> dict[str, str]:
+    """The text that each NAME=TEXT gives its name."""
+    given: dict[str, str] = {}
+    for word in words:
+        name, sign, text = (part.strip() for part in word.partition("="))
+        if not (name and sign and text):
+            raise ValueError(f"{flag} takes NAME=VALUE, with no spaces; got {word!r}.")
+        if given.setdefault(name, text) != text:
+            raise ValueError(f"{flag} gives {name} twice.")
+    return given
+
+
+def _number(flag: str, name: str, text: str) -> float:
+    try:
+        number = float(text.lower().replace("d", "e").replace("−", "-"))
+    except ValueError:
+        number = math.nan
+    if math.isnan(number):
+        raise ValueError(f"{flag} must give {name} a number, such as 0.5; got {text!r}.")
+    return number
+
+
+def numbers(flag: str, words: list[str]) -> dict[str, float]:
+    return {name: _number(flag, name, text) for name, text in assignments(flag, words).items()}
+
+
+def intervals(flag: str, words: list[str]) -> dict[str, tuple[float, float]]:
+    pairs = {}
+    for name, text in assignments(flag, words).items():
+        low, colon, high = text.partition(":")
+        if not colon:
+            raise ValueError(f"{flag} takes NAME=LOW:HIGH, such as {name}=0:10; got {text!r}.")
+        pairs[name] = _number(flag, name, low or "-inf"), _number(flag, name, high or "inf")
+    return pairs

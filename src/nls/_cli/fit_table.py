@@ -1,0 +1,172 @@
+"""`nls fit`: fits a formula to a table."""
+
+import argparse
+import contextlib
+import sys
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nls._cli import fit_options
+from nls._cli.columns import Columns
+from nls._cli.problem_file import InputError
+from nls._cli.table.layout import Sought
+from nls._cli.table.table import Table
+from nls._cli.table.text import TableError
+from nls._fitting.data import PointError
+from nls._fitting.fit import fit
+from nls._fitting.formula.expression import Expression
+from nls._fitting.formula.parser import parse
+from nls._fitting.model import FormulaModel
+from nls._fitting.result import Fit
+
+_CONSTANTS = ("pi", "π", "e")
+_DECIMAL_MARKS = {"point": ".", "comma": ",", None: None}
+
+
+def _column(name: str) -> Expression:
+    return Expression(name, (name,))
+
+
+def _open_table(path: str, formula: str, sigmas: list[str]) -> Table:
+    left, right, _ = parse(formula, claimed=_CONSTANTS)
+    data = sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
+    return Table(data, Sought(left.names if left else ["y"], [*right.names, *sigmas]))
+
+
+def _model(formula: str, table: Table, declared: list[str]) -> tuple[FormulaModel, Columns]:
+    left, right, _ = parse(formula, claimed=[*declared, *table.headings])
+    left = left or _column("y")
+    if not left.names:
+        raise ValueError(f"The left side of the formula must name a column; got {left.text!r}.")
+    columns = Columns(table, [*left.names, *right.names], declared)
+    for name in left.names:
+        columns.require(name, "on the left side of the formula")
+    for name in parse(formula).constants:
+        if name in columns.places and name in right.names:
+            warnings.warn(f"{name} is taken for the column, not for the constant.", stacklevel=1)
+    variables = [name for name in right.names if name in columns.places]
+    names = [name for name in right.names if name not in variables]
+    if not columns.warn_of_doubts(right.names) and not variables and len(names) > 1:
+        raise TableError(f"the right side of the formula uses no column. {columns.listing()}")
+    return FormulaModel(left, right, variables, names), columns
+
+
+def _uncertainty(flag: str, text: str, columns: Columns) -> Expression:
+    """A heading, or else a formula in columns."""
+    if columns.add(text):
+        return _column(text)
+    try:
+        left, expression, _ = parse(text)
+    except ValueError as error:
+        raise TableError(
+            f"{flag} is neither a column nor a formula in columns. {columns.listing()}\n{error}"
+        ) from None
+    if left is not None:
+        raise ValueError(f"{flag} takes a column, or a formula with no '='; got {text!r}.")
+    for name in expression.names:
+        if name not in columns.places and not columns.add(name):
+            columns.require(name, f"given to {flag}")
+    return expression
+
+
+def _errors_of_x(words: list[str], variables: list[str]) -> dict[str, str]:
+    if all("=" in word for word in words):
+        return fit_options.assignments("--sigma-x", words)
+    if len(variables) != 1 or len(words) != 1:
+        raise ValueError(
+            "Give --sigma-x VARIABLE=COLUMN for each variable that has errors. The formula's "
+            f"variables are: {', '.join(variables) or 'none'}."
+        )
+    return {variables[0]: words[0]}
+
+
+def _fit(options: argparse.Namespace, source: str) -> tuple[Fit, dict[str, str]]:
+    """The fit, and the labels of its axes."""
+    start = fit_options.numbers("--start", options.start)
+    fixed = fit_options.numbers("--fix", options.fix)
+    bounds = fit_options.intervals("--bounds", options.bounds)
+    sigmas = [options.sigma] if options.sigma is not None else []
+    table = _open_table(options.data, options.formula, [*sigmas, *options.sigma_x])
+    for remark in table.remarks:
+        warnings.warn(f"{source}: {remark}", stacklevel=1)
+    model, columns = _model(options.formula, table, [*start, *fixed, *bounds])
+    sigma = _uncertainty("--sigma", options.sigma, columns) if sigmas else None
+    sigma_x = {
+        variable: _uncertainty("--sigma-x", text, columns)
+        for variable, text in _errors_of_x(options.sigma_x, model.variables).items()
+    }
+    numbers = table.read(list(columns.places.values()), _DECIMAL_MARKS[options.decimal])
+    kept = np.flatnonzero(~np.isnan(numbers.columns).any(axis=0))
+    if not kept.size:
+        raise TableError("every row has a missing value in a column that the fit needs.")
+    values = {
+        name: column[kept] for name, column in zip(columns.places, numbers.columns, strict=True)
+    }
+    try:
+        result = fit(
+            model,
+            values,
+            values,
+            start,
+            sigma=sigma and sigma.value(values),
+            sigma_x={name: each.value(values) for name, each in sigma_x.items()} or None,
+            absolute_sigma=options.absolute_sigma,
+            fixed=fixed,
+            bounds=bounds,
+            loss=options.loss,
+            f_scale=options.f_scale,
+            specfile=options.spec,
+        )
+    except PointError as error:
+        raise TableError(f"line {numbers.lines[kept[error.index]]}: {error.cause}") from None
+    result.dropped = len(numbers.lines) - kept.size
+    return result, _labels(model, columns)
+
+
+def _labels(model: FormulaModel, columns: Columns) -> dict[str, str]:
+    labels = {}
+    if len(model.variables) == 1:
+        labels["xlabel"] = columns.heading(model.variables[0])
+    if model.left is not None and model.left.text in columns.places:
+        labels["ylabel"] = columns.heading(model.left.text)
+    return labels
+
+
+@contextlib.contextmanager
+def _as_input_error(source: str, verb: str) -> Iterator[None]:
+    try:
+        yield
+    except TableError as error:
+        raise InputError(f"{source}: {error}") from error
+    except OSError as error:
+        raise InputError(f"cannot {verb} {error.filename or source}: {error.strerror}") from error
+    except (ValueError, ImportError) as error:
+        raise InputError(str(error)) from error
+
+
+def fit_table(options: argparse.Namespace) -> Fit:
+    """Fit, and plot if asked. Any fault in the input is an InputError."""
+    source = "standard input" if options.data == "-" else options.data
+    with _as_input_error(source, "read"):
+        result, labels = _fit(options, source)
+    if options.plot is not None:
+        with _as_input_error(options.plot, "write"):
+            result.plot(options.plot, xlabel=labels.get("xlabel"), ylabel=labels.get("ylabel"))
+    return result
+
+
+def summary(result: Fit) -> dict[str, Any]:
+    """What --json prints."""
+    by_name = {"stderr": result.stderr, "conf_int": result.conf_int()}
+    members = ["names", "covariance", "correlation", "chisqr", "redchi", "dof", "dropped"]
+    members += ["fixed", "success", "message", "warnings"]
+    return (
+        {"params": result.params}
+        | {key: dict(zip(result.names, array, strict=True)) for key, array in by_name.items()}
+        | {"points": result.residuals.size}
+        | {member: getattr(result, member) for member in members}
+    )

@@ -1,0 +1,125 @@
+"""A fit in words: as text, and as HTML for a notebook."""
+
+import html
+import itertools
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from nls._fitting.result import Fit
+
+_HEADINGS = ("parameter", "value", "std. error", "95% interval", "")
+_ALMOST_FULL = 0.99  # a correlation that earns a warning
+_NOTABLE = 0.5
+_MOST_PAIRS = 6
+
+
+def _pairs(fit: "Fit", least: float) -> list[tuple[str, str, float]]:
+    """The pairs with a correlation of this size or more, the strongest first."""
+    matrix, names = fit.correlation, fit.names
+    places = itertools.combinations(range(len(names)), 2)
+    pairs = [(names[i], names[j], matrix[i, j]) for i, j in places if abs(matrix[i, j]) >= least]
+    return sorted(pairs, key=lambda pair: -abs(pair[2]))
+
+
+def _correlation(value: float) -> str:
+    """With enough digits to tell it from 1."""
+    return f"{value:+.{min(10, max(3, 1 - math.floor(math.log10(1 - abs(value) + 1e-16))))}f}"
+
+
+def warnings(fit: "Fit") -> list[str]:
+    found = [
+        f"{name} is at a bound, so its standard error and interval are only a rough guide."
+        for name in fit.at_bound
+    ]
+    unknown = [name for name, error in zip(fit.names, fit.stderr, strict=True) if error == math.inf]
+    if unknown and not fit.dof and not fit.absolute_sigma:
+        found.append("There are no more points than parameters, so the errors are undetermined.")
+    elif unknown:
+        found.append(
+            f"{', '.join(unknown)} {'are' if unknown[1:] else 'is'} undetermined: other values fit "
+            "as well. Try another start, or fix or remove a parameter."
+        )
+    pairs = _pairs(fit, _ALMOST_FULL)
+    found += [
+        f"{first} and {second} are almost fully correlated ({_correlation(value)})."
+        for first, second, value in pairs[:_MOST_PAIRS]
+    ]
+    if more := len(pairs[_MOST_PAIRS:]):
+        found.append(f"More pairs are almost fully correlated: {more} of them.")
+    return found
+
+
+def significant(value: float, error: float, least: int, beyond: int) -> str:
+    """A value with at least `least` digits, and with `beyond` digits of its error."""
+    digits = least
+    if value and math.isfinite(value) and 0 < error < math.inf:
+        needed = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + beyond
+        digits = min(max(least, needed), 15)
+    return f"{value:.{digits}g}"
+
+
+def _rows(fit: "Fit") -> Iterator[tuple[str, ...]]:
+    for name, value, error, limits in zip(
+        fit.names, fit.values, fit.stderr, fit.conf_int(), strict=True
+    ):
+        shown = significant(value, error, 7, 3)
+        if name in fit.fixed:
+            yield name, f"{value:.15g}", "", "", "fixed"
+        elif not math.isfinite(error):
+            yield name, shown, f"{error}", "", "undetermined" * (error == math.inf)
+        else:
+            interval = " to ".join(significant(limit, error, 4, 2) for limit in limits)
+            yield name, shown, f"{error:.4g}", interval, "at a bound" * (name in fit.at_bound)
+
+
+def _title(fit: "Fit") -> str:
+    return f"{'Fit' if fit.delta is None else 'Orthogonal distance fit'} of {fit.model}"
+
+
+def _facts(fit: "Fit") -> Iterator[tuple[str, str]]:
+    rows = "row" if fit.dropped == 1 else "rows"
+    dropped = f" ({fit.dropped} {rows} dropped for a missing value)" if fit.dropped else ""
+    yield "points", f"{fit.residuals.size}{dropped}"
+    yield "degrees of freedom", str(fit.dof)
+    if fit.loss != "linear":
+        yield "loss", fit.loss
+    yield "chi-square", f"{fit.chisqr:.7g}"
+    yield "reduced chi-square", f"{fit.redchi:.4g}"
+    yield "errors", "from sigma alone" if fit.absolute_sigma else "scaled by the reduced chi-square"
+    for place, (first, second, value) in enumerate(_pairs(fit, _NOTABLE)[:_MOST_PAIRS]):
+        yield "" if place else "correlations", f"{_correlation(value)}  {first}, {second}"
+
+
+def _outcome(fit: "Fit") -> str:
+    return fit.message if fit.success else f"NOT CONVERGED. {fit.message}"
+
+
+def as_text(fit: "Fit") -> str:
+    rows = [_HEADINGS, *_rows(fit)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    aligners = (str.ljust, str.rjust, str.rjust, str.ljust, str.ljust)
+    lines = [_title(fit), _outcome(fit), ""]
+    for row in rows:
+        cells = zip(aligners, row, widths, strict=True)
+        lines.append("  " + "   ".join(align(cell, width) for align, cell, width in cells).rstrip())
+    lines += ["", *(f"  {label:<20}{fact}" for label, fact in _facts(fit))]
+    if found := warnings(fit):
+        lines += ["", *(f"Warning: {warning}" for warning in found)]
+    return "\n".join(lines)
+
+
+def _tagged(tag: str, *texts: str) -> str:
+    return "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts)
+
+
+def as_html(fit: "Fit") -> str:
+    rows = "".join(f"<tr>{_tagged('td', *row)}</tr>" for row in _rows(fit))
+    facts = "".join(f"<tr>{_tagged('th', a)}{_tagged('td', b)}</tr>" for a, b in _facts(fit))
+    doubts = _tagged("p", *(f"Warning: {warning}" for warning in warnings(fit)))
+    return (
+        f"<div><p>{_tagged('b', _title(fit))}<br>{html.escape(_outcome(fit))}</p>"
+        f"<table><thead><tr>{_tagged('th', *_HEADINGS)}</tr></thead><tbody>{rows}</tbody></table>"
+        f"<table>{facts}</table>{doubts}</div>"
+    )

@@ -1,0 +1,89 @@
+"""The model's first and second derivatives by x, at every point at once.
+
+The value at one point depends on that point's x alone, so one evaluation moves every point.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from nls._fitting.curve import Curve
+from nls._fitting.data import Data
+from nls._fitting.model import FormulaModel
+from nls._solver.arrays import Array
+
+_RELATIVE_STEP = 1e-5  # near the best for a central difference
+
+
+class Expansion(NamedTuple):
+    value: Array  #: m
+    slope: Array  #: k by m, for the k variables that have errors
+    curvature: Array  #: k by k by m
+
+
+def _difference_steps(x: Array) -> Array:
+    """In proportion to x, but not vanishing near 0, nor growing with a far origin."""
+    sizes = np.abs(x)
+    sample = sizes[sizes > 0][:: 1 + x.size // 1000]
+    least = np.quantile(sample, 0.1) if sample.size else 1.0
+    steps = _RELATIVE_STEP * np.minimum(np.maximum(sizes, least), np.ptp(x) or np.inf)
+    return np.asarray((sizes + np.maximum(steps, 8 * np.spacing(sizes))) - sizes)
+
+
+def _finite_or(array: Array, substitute: Array | float) -> Array:
+    return array if np.isfinite(array).all() else np.where(np.isfinite(array), array, substitute)
+
+
+class Slopes:
+    def __init__(self, curve: Curve, data: Data, rows: Array, variables: list[int]) -> None:
+        self._curve, self._data, self._variables = curve, data, variables
+        self._steps = np.array([_difference_steps(rows[k]) for k in variables])
+
+    def expand(self, rows: Array, p: Array) -> Expansion:
+        """A derivative that does not exist counts as 0."""
+        model = self._curve.model
+        value, slope, curvature = (
+            self._of_formula(model, rows, p)
+            if isinstance(model, FormulaModel)
+            else self._by_differences(rows, p)
+        )
+        return Expansion(value, _finite_or(slope, 0.0), _finite_or(curvature, 0.0))
+
+    def _moved(self, rows: Array, *places: int, backwards: bool = False) -> Array:
+        moved = rows.copy()
+        for place in places:
+            row = moved[self._variables[place]]
+            (np.subtract if backwards else np.add)(row, self._steps[place], out=row)
+        return moved
+
+    def _of_formula(self, model: FormulaModel, rows: Array, p: Array) -> Expansion:
+        names, form = [model.variables[k] for k in self._variables], self._data.form
+
+        def exact(at: Array) -> tuple[Array, Array]:
+            value, slopes = model.derivatives(form.present(at), [*self._curve.complete(p)], names)
+            stacked = np.array([np.broadcast_to(each, form.points) for each in slopes])
+            return value.ravel(), stacked.reshape(len(names), -1)
+
+        value, slope = exact(rows)
+        changes = [exact(self._moved(rows, j))[1] - slope for j in range(len(names))]
+        return Expansion(value, slope, np.array(changes) / self._steps[:, None])
+
+    def _by_differences(self, rows: Array, p: Array) -> Expansion:
+        def at(moved: Array) -> Array:
+            form = self._data.form
+            return self._curve.values(partial(form.present, moved), p, form.points)
+
+        steps, value = self._steps, at(rows.copy()).copy()
+        slope, curvature = np.empty_like(steps), np.empty((len(steps), *steps.shape))
+        rises = []
+        for j, step in enumerate(steps):
+            rises.append(at(self._moved(rows, j)) - value)
+            fall = value - at(self._moved(rows, j, backwards=True))
+            # At the edge of the model's domain, only one side is to be had.
+            slope[j] = (_finite_or(rises[j], fall) + _finite_or(fall, rises[j])) / (2 * step)
+            curvature[j, j] = (rises[j] - fall) / step / step
+            for i in range(j):
+                twist = at(self._moved(rows, i, j)) - value - rises[i] - rises[j]
+                curvature[i, j] = curvature[j, i] = twist / steps[i] / step
+        return Expansion(value, slope, curvature)
