@@ -84,11 +84,16 @@ elif not cholmod.found() # SuiteSparse has pkg-config files only from version 7
 endif
 if cholmod.found()
   core_sources += files('linalg/sparse/cholmod.c')
-  core_arguments += '-DNLS_CHOLMOD'
-  if cc.has_header('suitesparse/cholmod.h')
-    core_arguments += '-DNLS_CHOLMOD_IN_FOLDER'
-  endif
 endif
+
+configure_file(
+  output: 'build_options.h',
+  configuration: {
+    'NLS_CHOLMOD': cholmod.found(),
+    'NLS_CHOLMOD_IN_FOLDER': cholmod.found() and cc.has_header('suitesparse/cholmod.h'),
+    'NLS_SANITIZED': 'address' in get_option('b_sanitize'),
+  },
+)
 
 core = static_library(
   'core',

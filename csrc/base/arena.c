@@ -1,5 +1,8 @@
 #include "base/arena.h"
 
+#include "base/machine.h"
+#include "build_options.h"
+
 #include <stdlib.h>
 
 #ifdef __linux__
@@ -25,14 +28,21 @@ static void prefer_huge_pages(void *start, size_t bytes) {
 #endif
 }
 
+bool arena_has_room(const Arena *arena, double bytes) {
+  const double any_machine_has = 1e8, total = arena->bytes + bytes;
+  return total < any_machine_has || (total < machine_memory() && total < (double)PTRDIFF_MAX);
+}
+
 static void *allocate_block(Arena *arena, Offset count, size_t size) {
-  const bool possible = !arena->failed && count >= 0 && (uint64_t)count < PTRDIFF_MAX / 2 / size;
+  const double bytes = (double)count * (double)size;
+  const bool possible = !arena->failed && count >= 0 && arena_has_room(arena, bytes);
   Block *block = possible ? calloc(1, sizeof(Block) + (size_t)count * size) : NULL;
   if (!block) {
     arena->failed = true;
     return NULL;
   }
   prefer_huge_pages(block, (size_t)count * size);
+  arena->bytes += bytes;
   block->older = arena->newest;
   arena->newest = block;
   return block + 1;
@@ -42,7 +52,7 @@ static void *allocate_block(Arena *arena, Offset count, size_t size) {
  * enough to come as untouched pages. Under the address sanitizer they do not, so that it sees their
  * ends. */
 void *arena_allocate(Arena *arena, Offset count, size_t size) {
-#if defined(MADV_HUGEPAGE) && !defined(__SANITIZE_ADDRESS__)
+#if defined(MADV_HUGEPAGE) && !defined(NLS_SANITIZED)
   const Offset least = 1 << 18, most = 1 << 22, slab = 1 << 25;
   if (!arena->failed && count >= least / (Offset)size && count < most / (Offset)size) {
     const Offset bytes = (count * (Offset)size / 64 + 2) * 64;
@@ -73,6 +83,7 @@ void arena_adopt(Arena *arena, Arena *other) {
   while (*end) end = &(*end)->older;
   *end = arena->newest;
   arena->newest = other->newest;
+  arena->bytes += other->bytes;
   *other = (Arena){0};
 }
 

@@ -15,8 +15,13 @@ typedef struct Arena {
   struct Block *newest;
   char *spare; /* the unused end of a slab */
   Offset spare_bytes;
+  double bytes; /* held in all */
   bool failed;
 } Arena;
+
+/* Whether the machine could hold this much more. A system may grant more than it has, and kill the
+ * process when the memory is touched, so an allocation fails unless this is true. */
+bool arena_has_room(const Arena *arena, double bytes);
 
 /* Returns `count` zeroed items, or NULL if this or an earlier allocation failed. */
 void *arena_allocate(Arena *arena, Offset count, size_t size);

@@ -190,8 +190,11 @@ bool storage_import(Storage *storage, Context *context, Arena *arena, Role role,
   case SPARSE_BY_ROWS:
   case SPARSE_BY_COLUMNS: valid = import_sparse(&import, arena); break;
   case LOWER_TRIANGLE:
-    storage->shape = structure_of_band(arena, n, n - 1);
     storage->entries = n * (n + (Offset)1) / 2;
+    /* Listing the entries takes long, and is in vain if there is no room for their values. */
+    arena->failed |=
+        !arena_has_room(arena, (double)storage->entries * (sizeof(int) + sizeof(double)));
+    storage->shape = structure_of_band(arena, n, n - 1);
     break;
   case DIAGONAL:
   case SCALED_IDENTITY:

@@ -4,6 +4,7 @@
 #ifndef NLS_LINALG_SPARSE_FACTOR_H
 #define NLS_LINALG_SPARSE_FACTOR_H
 
+#include "build_options.h"
 #include "linalg/linear_solver.h"
 
 typedef struct SparseFactor SparseFactor;

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[np.float64]
 INDEX_LIMIT = 2**31 - 1
+_NOT_NUMBERS = (type(None), str, bytes)  # which NumPy would convert all the same
 
 
 class Copier:
@@ -39,11 +40,13 @@ def as_reals(name: str, value: Any) -> Array:
     """An array of doubles, not copied if it is one already. Masked entries become NaN."""
     try:
         array = np.asarray(value)
-        if value is None or array.dtype.kind not in "biufO":
+        if array.dtype.kind not in "biufO":
+            raise TypeError
+        if array.dtype.kind == "O" and any(isinstance(each, _NOT_NUMBERS) for each in array.flat):
             raise TypeError
         if isinstance(value, np.ma.MaskedArray):
             return np.where(np.ma.getmaskarray(value), np.nan, array.astype(np.float64))
-        return array.astype(np.float64, copy=False)
+        return array.astype(np.float64, copy=not array.flags.aligned)
     except (TypeError, ValueError, OverflowError):
         raise TypeError(
             f"{name} must be an array of real numbers; got {describe(value)}."
@@ -64,7 +67,8 @@ def as_bounds(bounds: Any, n: int) -> tuple[Array, Array]:
     A side may be one number for all unknowns, and None stands for no bound.
     """
     sides = (bounds.lb, bounds.ub) if hasattr(bounds, "lb") else bounds
-    if isinstance(sides, str | dict) or not hasattr(sides, "__len__") or len(sides) != 2:
+    ordered = isinstance(sides, list | tuple) or np.ndim(sides) > 0
+    if not ordered or len(sides) != 2:
         raise ValueError(f"bounds must be a pair (lower, upper); got {describe(bounds)}.")
     vectors = []
     for name, side, none in zip(("lower", "upper"), sides, (-np.inf, np.inf), strict=True):
@@ -81,16 +85,21 @@ def as_bounds(bounds: Any, n: int) -> tuple[Array, Array]:
 
 def as_indices(name: str, value: Any) -> NDArray[np.intc]:
     """A contiguous vector of C ints."""
-    array = np.asarray(value)
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{name} must be one-dimensional; got {describe(value)}.") from None
     if array.ndim != 1:
         raise ValueError(f"{name} must be one-dimensional; got shape {array.shape}.")
-    if array.size and array.dtype.kind not in "iu":
-        raise TypeError(f"{name} must hold integers; got {describe(array)}.")
+    if array.size >= INDEX_LIMIT:
+        raise ValueError(f"{name} may have at most {INDEX_LIMIT - 1} entries; got {array.size}.")
+    if (array.size and array.dtype.kind not in "iu") or np.ma.is_masked(value):
+        raise TypeError(f"{name} must hold integers that fit 32 bits; got {describe(value)}.")
     if array.size and array.dtype != np.intc:
         for extreme in (int(array.min()), int(array.max())):
             if abs(extreme) > INDEX_LIMIT:
                 raise ValueError(f"{name} must fit 32-bit integers; got the index {extreme}.")
-    return np.ascontiguousarray(array, dtype=np.intc)
+    return np.require(array, np.intc, ["CONTIGUOUS", "ALIGNED"])
 
 
 def as_size(name: str, value: Any) -> int:
@@ -98,7 +107,7 @@ def as_size(name: str, value: Any) -> int:
     try:
         size = operator.index(value)
     except TypeError:
-        raise TypeError(f"{name} must be an integer; got {value!r}.") from None
+        raise TypeError(f"{name} must be an integer; got {describe(value)}.") from None
     if not 1 <= size < INDEX_LIMIT:
         raise ValueError(f"{name} must be from 1 to {INDEX_LIMIT - 1}; got {size}.")
     return size
@@ -107,6 +116,6 @@ def as_size(name: str, value: Any) -> int:
 def describe(value: object) -> str:
     """What a value is, in a few words, for a message."""
     if isinstance(value, np.ndarray):
-        return f"an array of {value.dtype}"
+        return f"{'a masked' if np.ma.is_masked(value) else 'an'} array of {value.dtype}"
     shown = repr(value)
     return shown if len(shown) <= 60 else f"a {type(value).__name__}"

@@ -35,6 +35,33 @@ class Pattern:
 PatternLike: TypeAlias = "Pattern | str | sparse.sparray[Any, Any] | sparse.spmatrix[Any] | None"
 
 
+def _within(indices: Any, size: int) -> bool:
+    return bool(np.all((indices >= 0) & (indices < size)))
+
+
+def check_intact(name: str, matrix: Any) -> None:
+    """Refuse a sparse matrix whose indices are damaged. SciPy would crash in converting it."""
+    if matrix.format == "coo":
+        intact = len(matrix.row) == len(matrix.col) == len(matrix.data) and all(
+            map(_within, (matrix.row, matrix.col), matrix.shape)
+        )
+    elif matrix.format in ("csr", "csc", "bsr"):
+        shape = np.floor_divide(matrix.shape, getattr(matrix, "blocksize", 1))
+        lines, length = shape[::-1] if matrix.format == "csc" else shape
+        ptr = matrix.indptr
+        intact = (
+            len(ptr) == lines + 1
+            and ptr[0] == 0
+            and np.all(ptr[:-1] <= ptr[1:])
+            and ptr[-1] <= min(len(matrix.indices), len(matrix.data))
+            and _within(matrix.indices[: ptr[-1]], length)
+        )
+    else:
+        return
+    if not intact:
+        raise ValueError(f"{name} will not do: its indices or pointers are out of range.")
+
+
 def _lower_triangle(matrix: Any) -> Any:
     """The entries of a symmetric pattern on and below its diagonal, in the order they have."""
     entries = matrix.tocoo()
@@ -47,6 +74,8 @@ def _lower_triangle(matrix: Any) -> Any:
 def _pattern_of_matrix(name: str, matrix: Any, shape: tuple[int, int], base: int) -> Pattern:
     if matrix.shape != shape:
         raise ValueError(f"{name} must have shape {shape}; got shape {matrix.shape}.")
+    if name == "H" or matrix.format not in ("coo", "csr", "csc"):  # the core checks the others
+        check_intact(name, matrix)
     if name == "H":
         matrix = _lower_triangle(matrix)
     if matrix.format == "coo":
@@ -94,7 +123,7 @@ def pattern_fields(name: str, given: Any, shape: tuple[int, int], base: int) -> 
             f"{name} must be a Pattern, a format's name or a SciPy sparse matrix; "
             f"got {describe(given)}."
         )
-    format_name = given.format.encode().replace(b"\0", b"?")
+    format_name = given.format.encode(errors="replace").replace(b"\0", b"?")
     fields: dict[str, Any] = {"format": ffi.new("char[]", format_name)}
     arrays = {}
     for member in _ARRAYS.get(given.format.strip(" ").lower().replace("-", "_"), ()):
