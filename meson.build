@@ -9,6 +9,9 @@ project(
 
 cc = meson.get_compiler('c')
 add_project_arguments(cc.get_supported_arguments('-fno-math-errno'), language: 'c')
+if host_machine.system() == 'windows'
+  add_project_arguments('-D_CRT_SECURE_NO_WARNINGS', language: 'c')
+endif
 includes = include_directories('include', 'csrc')
 math = cc.find_library('m', required: false)
 
@@ -17,7 +20,10 @@ if get_option('python')
   subdir('binding')
 else
   subdir('csrc/library')
-  if get_option('tests')
+  if get_option('tests') or get_option('fuzz')
     subdir('tests/c')
+  endif
+  if get_option('fuzz')
+    subdir('fuzz')
   endif
 endif
