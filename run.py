@@ -6,6 +6,7 @@ python3 run.py test [pytest arguments]
 
 import hashlib
 import os
+import shutil
 import subprocess
 import sys
 import venv
@@ -13,11 +14,12 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
+WHEELS = ENVIRONMENT / "wheels"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 SOURCES = ("pyproject.toml", "meson.*", "include/*", "binding/*", "csrc/**/*", "src/nls/**/*.py")
 JOBS = {
-    "example": (".", ["-m", "nls", "solve", "examples/enzyme.py"]),
-    "test": (".[test]", ["-m", "pytest"]),
+    "example": ("", ["-m", "nls", "solve", "examples/enzyme.py"]),
+    "test": ("[test]", ["-m", "pytest"]),
 }
 
 
@@ -26,26 +28,35 @@ def fingerprint() -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
 
 
-def install(requirement: str) -> None:
-    """Install the package, unless these very sources are installed already."""
-    stamp, wanted = ENVIRONMENT / "installed.txt", f"{fingerprint()} {requirement}"
-    if stamp.exists() and stamp.read_text().startswith(wanted):
+def pip(*arguments: str) -> None:
+    command = [str(PYTHON), "-m", "pip", "--quiet", "--disable-pip-version-check", *arguments]
+    if subprocess.call(command, cwd=ROOT):
+        sys.exit("The installation failed. It needs a C compiler, Python's headers, and PyPI.")
+
+
+def install(extras: str) -> None:
+    """Install the package, building its wheel only if the sources have changed."""
+    stamp, sources = ENVIRONMENT / "installed.txt", fingerprint()
+    installed = stamp.read_text() if stamp.exists() else ""
+    if installed.startswith(sources + extras):
         return
-    print(f"Building nls in {ENVIRONMENT} ...", file=sys.stderr)
-    if not stamp.exists():
+    if not installed:
         venv.create(ENVIRONMENT, with_pip=True)
     stamp.unlink(missing_ok=True)
-    pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
-    if subprocess.call([*pip, requirement], cwd=ROOT):
-        sys.exit("The build failed. It needs a C compiler and Python's headers.")
-    stamp.write_text(wanted)
+    if not installed.startswith(sources):
+        print(f"Building nls in {ENVIRONMENT} ...", file=sys.stderr)
+        shutil.rmtree(WHEELS, ignore_errors=True)
+        pip("wheel", "--no-deps", "--wheel-dir", str(WHEELS), ".")
+        pip("install", "--no-deps", "--force-reinstall", str(next(WHEELS.iterdir())))
+    pip("install", "--no-compile", f"{next(WHEELS.iterdir())}{extras}")
+    stamp.write_text(sources + extras)
 
 
 def main() -> int:
     if len(sys.argv) < 2 or sys.argv[1] not in JOBS:
         sys.exit(__doc__)
-    requirement, arguments = JOBS[sys.argv[1]]
-    install(requirement)
+    extras, arguments = JOBS[sys.argv[1]]
+    install(extras)
     return subprocess.call([str(PYTHON), *arguments, *sys.argv[2:]], cwd=ROOT)
 
 

@@ -108,18 +108,18 @@ def test_a_step_equals_the_dense_one(pattern, linear_solver, route, seed, defici
 
 
 @pytest.mark.parametrize("pattern", [scattered, mesh, bordered, blocky])
-@pytest.mark.parametrize("linear_solver", ["auto", "augmented"])
 @seeded
 @given(seed=st.integers(0, 10**6), deficient=st.booleans())
-def test_the_least_squares_solution_equals_the_dense_one(pattern, linear_solver, seed, deficient):
+def test_the_least_squares_solution_equals_the_dense_one(pattern, seed, deficient):
     rng = np.random.default_rng(seed)
     A = filled(pattern(rng), rng, deficient)
     b = rng.standard_normal(A.shape[0])
-    result, _ = solve_linear(A, b, linear_solver=linear_solver)
     left, values, _ = np.linalg.svd(A.toarray(), full_matrices=False)
-    assert result.success, result.message
-    assert np.linalg.norm(left[:, values > 1e-6].T @ result.c) < 1e-6
-    assert np.linalg.norm(left[:, values < 1e-14].T @ (result.c + b)) < 1e-4
+    for linear_solver in ("auto", "augmented"):
+        result, _ = solve_linear(A, b, linear_solver=linear_solver)
+        assert result.success, result.message
+        assert np.linalg.norm(left[:, values > 1e-6].T @ result.c) < 1e-6
+        assert np.linalg.norm(left[:, values < 1e-14].T @ (result.c + b)) < 1e-4
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -35,6 +35,7 @@ if cc.has_link_argument(wrapping[0])
     dependencies: [lapack, math],
   )
   test('allocation', program, args: files('../../specfiles/newton.spc'), timeout: 300)
+  test('sparse_allocation', program, args: 'sparse', timeout: 300)
 endif
 
 if add_languages('cpp', required: false, native: false)

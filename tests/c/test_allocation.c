@@ -69,7 +69,7 @@ static void test_method(Method method) {
 }
 
 /* The linear problem J (x - 1) = 0, where J's entries are all 1 and its last row may be dense. */
-enum { UNKNOWNS = 9000, CAPACITY = 12 * UNKNOWNS };
+enum { MOST_UNKNOWNS = 5000, CAPACITY = 12 * MOST_UNKNOWNS };
 typedef struct Linear {
   int m, entries, row[CAPACITY], col[CAPACITY];
 } Linear;
@@ -84,15 +84,15 @@ static void add_row(Linear *problem, int first, int second) {
 }
 
 /* Every unknown is tied to two of the first `hubs`. */
-static void tie_to_hubs(Linear *problem, int hubs, bool dense_row) {
+static void tie_to_hubs(Linear *problem, int n, int hubs, bool dense_row) {
   problem->m = problem->entries = 0;
-  for (int j = 0; j < UNKNOWNS; j++) {
+  for (int j = 0; j < n; j++) {
     add_row(problem, j, j);
     add_row(problem, j, 7 * j % hubs);
     add_row(problem, j, (7 * j + 1) % hubs);
-    if (j < hubs && hubs < UNKNOWNS) add_row(problem, j, (j + 1) % hubs);
+    if (j < hubs && hubs < n) add_row(problem, j, (j + 1) % hubs);
   }
-  for (int j = 0; j < UNKNOWNS && dense_row; j++) {
+  for (int j = 0; j < n && dense_row; j++) {
     problem->row[problem->entries] = problem->m - 1;
     problem->col[problem->entries++] = j;
   }
@@ -112,12 +112,12 @@ static int linear_j(int n, int m, int j_ne, const double x[], double val[], cons
   return 0;
 }
 
-static void test_sparse_route(int hubs, bool dense_row, const char *route) {
+static void test_sparse_route(int n, int hubs, bool dense_row, const char *route) {
   static Linear problem;
-  static double x[UNKNOWNS], g[UNKNOWNS], c[CAPACITY];
+  static double x[MOST_UNKNOWNS], g[MOST_UNKNOWNS], c[CAPACITY];
   struct nls_control_type control;
   struct nls_inform_type inform;
-  tie_to_hubs(&problem, hubs, dense_row);
+  tie_to_hubs(&problem, n, hubs, dense_row);
   failing_call = 2; /* those of nls_initialize are failed elsewhere */
   do {
     void *data = NULL;
@@ -125,20 +125,19 @@ static void test_sparse_route(int hubs, bool dense_row, const char *route) {
     calls = 0;
     failing_call++;
     nls_initialize(&data, &control, &inform);
-    nls_import(&control, &data, &status, UNKNOWNS, problem.m, "coordinate", problem.entries,
-               problem.row, problem.col, NULL, NULL, 0, NULL, NULL, NULL, NULL, 0, NULL, NULL, NULL,
-               NULL);
+    nls_import(&control, &data, &status, n, problem.m, "coordinate", problem.entries, problem.row,
+               problem.col, NULL, NULL, 0, NULL, NULL, NULL, NULL, 0, NULL, NULL, NULL, NULL);
     memset(x, 0, sizeof x);
     if (status == NLS_READY)
-      nls_solve_with_mat(&data, &problem, &status, UNKNOWNS, problem.m, x, c, g, linear_c,
-                         problem.entries, linear_j, 0, NULL, 0, NULL);
+      nls_solve_with_mat(&data, &problem, &status, n, problem.m, x, c, g, linear_c, problem.entries,
+                         linear_j, 0, NULL, 0, NULL);
     nls_terminate(&data, &control, &inform);
     if (calls >= failing_call) check_out_of_memory(&inform);
     CHECK(live_blocks == 0);
   } while (calls >= failing_call);
   (void)snprintf(current_case, sizeof current_case, "%s, not %s", route, inform.linear_solver);
   CHECK(inform.status == NLS_CONVERGED && strcmp(inform.linear_solver, route) == 0);
-  for (int j = 0; j < UNKNOWNS; j++) CHECK(fabs(x[j] - 1) < 1e-7);
+  for (int j = 0; j < n; j++) CHECK(fabs(x[j] - 1) < 1e-7);
 }
 
 static void test_specfile(const char *path) {
@@ -156,13 +155,7 @@ static void test_specfile(const char *path) {
   CHECK(failing_call > 1);
 }
 
-int main(int count, char **arguments) {
-  CHECK(count == 2);
-  test_specfile(arguments[1]);
-  test_sparse_route(UNKNOWNS, false, "sparse_cholesky");
-  test_sparse_route(UNKNOWNS, true, "augmented");
-  test_sparse_route(50, false, "dense_schur");
-  test_sparse_route(901, false, "sparse_schur");
+static void test_methods(void) {
   for (int model = NLS_MODEL_DYNAMIC; model <= NLS_MODEL_TENSOR_GAUSS_TO_NEWTON; model++) {
     test_method((Method){.call = WITH_MAT, .format = "dense", .model = model});
     test_method((Method){.call = REVERSE_WITH_MAT, .format = "coordinate", .model = model});
@@ -192,6 +185,20 @@ int main(int count, char **arguments) {
   for (int k = 0; k < COUNT(solvers); k++) {
     test_method((Method){WITH_MAT, "dense", .linear_solver = solvers[k]});
     test_method((Method){WITH_MAT, "coordinate", .linear_solver = solvers[k]});
+  }
+}
+
+/* The argument is "sparse" for the sparse routes, or else a spec file, for all the rest. */
+int main(int count, char **arguments) {
+  CHECK(count == 2);
+  if (strcmp(arguments[1], "sparse") == 0) {
+    test_sparse_route(300, 300, false, "sparse_cholesky");
+    test_sparse_route(300, 300, true, "augmented");
+    test_sparse_route(300, 20, false, "dense_schur");
+    test_sparse_route(MOST_UNKNOWNS, 801, false, "sparse_schur");
+  } else {
+    test_specfile(arguments[1]);
+    test_methods();
   }
   return 0;
 }
