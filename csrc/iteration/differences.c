@@ -2,8 +2,7 @@
  *
  *   (q s_p - p s_q) / (q - p),   with   c'' = 2 (s_p - s_q) / (p - q).
  *
- * The offsets are h and -h; or h and 2 h, beside a bound or the edge of c's domain. Forward and
- * central differences have the same h, so that the one becomes the other at one more evaluation.
+ * The offsets are h and -h; or h and 2 h, beside a bound or the edge of c's domain.
  *
  *   repeat
  *     for each group of columns that share no row: move those that are open, and evaluate c
@@ -16,7 +15,7 @@
 #include "iteration/spacing.h"
 #include "matrix/colouring.h"
 
-static const double CENTRAL_SHARE = 0x1p-17, FORWARD_SHARE = 0x1p-24;
+static const double FORWARD_ERROR = 1e-7;
 enum { FIRST_PATIENCE = 3, MOST_FAILURES = 8 };
 
 typedef struct Column {
@@ -25,6 +24,7 @@ typedef struct Column {
   Response response;
   double first, offset; /* p, and the offset in hand */
   bool undefined[2];    /* below x, and above it */
+  bool hasty; /* a forward difference may do */
   bool failed, had_effect;
   int failures;
 } Column;
@@ -46,6 +46,7 @@ struct Differences {
   bool careful, thorough; /* of the J in hand; see Setting for the second */
   bool wants_care, near_the_end, respaced;
   int misses, patience;
+  int sample; /* a column of the first J that is checked for noise in any case; then -1 */
   int *sweep, sweep_length, asked; /* the groups that have open columns */
 };
 
@@ -74,6 +75,7 @@ void differences_restart(Differences *self) {
   self->wants_care = false;
   self->near_the_end = self->context->control->differences == NLS_DIFFERENCES_CENTRAL;
   self->misses = 0;
+  self->sample = self->problem->n / 2;
   self->patience = FIRST_PATIENCE;
   self->noise = 0;
 }
@@ -84,15 +86,15 @@ static bool stays_forward(const Differences *self) {
 
 static bool within_spacing(const Differences *self, const Step *step) {
   for (int j = 0; j < self->problem->n; j++)
-    if (fabs(step->s[j]) > self->columns[j].response.step) return false;
+    if (fabs(step->s[j]) > self->columns[j].spacing.first) return false;
   return true;
 }
 
-/* The error of a forward difference begins to tell when the steps remove about 1e-4 of c, or are as
+/* The error of a forward difference begins to tell when the steps remove about 1e-5 of c, or are as
  * short as its own. When steps keep failing, all that was settled is called in doubt. */
 void differences_observe(Differences *self, const Point *at, const Step *step,
                          const Outcome *outcome) {
-  const double share = outcome->accepted ? 1e-7 : 1e-5;
+  const double share = outcome->accepted ? 1e-9 : 1e-7;
   if (step->predicted < share * point_objective(at) || within_spacing(self, step))
     self->near_the_end |= !stays_forward(self);
   if (outcome->blind || outcome->ratio >= 0.25 || ++self->misses < self->patience) return;
@@ -105,15 +107,17 @@ double differences_unexplained(Differences *self, const Point *at, const Point *
                                const Step *step) {
   const int n = self->problem->n, m = self->problem->m;
   if (at->is_rough || !within_spacing(self, step)) return 0;
-  double credible = 0;
+  double credible = 0, curved = 0;
   for (int j = 0; j < n; j++) {
     self->x[j] = trial->x[j] - at->x[j];
-    credible += square(1e-3 * self->columns[j].response.change);
+    const Response response = self->columns[j].response;
+    credible += square(1e-3 * response.change);
+    if (response.bend > 0) curved += sqrt(response.bend) * fabs(self->x[j]) / response.step;
   }
   for (int i = 0; i < m; i++) self->work[i] = trial->c[i] - at->c[i];
   matrix_multiply(&self->context->host->blas, &at->J, -1, self->x, self->work);
-  const double unexplained = vector_dot(m, self->work, self->work);
-  return unexplained <= credible ? sqrt(unexplained) : 0;
+  const double unexplained = vector_norm(m, self->work);
+  return unexplained > 10 * square(curved) && unexplained <= sqrt(credible) ? unexplained : 0;
 }
 
 bool differences_fall_short(Differences *self, const Point *at, bool ending) {
@@ -188,18 +192,31 @@ static void begin_sweep(Differences *self) {
   }
 }
 
+/* The step that the user has set for this unknown, or 0. */
+static double given_step(const Differences *self, int j) {
+  const double x = self->at->x[j], *shares = self->problem->difference_steps;
+  return shares && x + shares[j] * x != x ? fabs(shares[j] * x) : 0;
+}
+
 static void open_column(Differences *self, int j) {
   Column *column = &self->columns[j];
-  const double x = self->at->x[j], *given = self->problem->difference_steps;
   const Span span = span_of(self, j);
+  const double own = spacing_begin(&column->spacing, self->at->x[j]), given = given_step(self, j);
   vector_zero(span.count, span.slopes);
   column->undefined[0] = column->undefined[1] = column->failed = false;
   column->failures = 0;
+  column->hasty = !self->careful && (given > 0 || (j != self->sample && !(stays_forward(self) && column->spacing.absolute)));
   self->errors[j] = 0;
-  const double own =
-      spacing_begin(&column->spacing, x, stays_forward(self) ? FORWARD_SHARE : CENTRAL_SHARE);
-  open_first(self, j, given && x + given[j] * x != x ? fabs(given[j] * x) : own);
+  open_first(self, j, given > 0 ? given : column->hasty && self->noise == 0 ? spacing_forward(&column->spacing) : own);
   if (span.count == 0) column->state = CLOSED;
+}
+
+/* Goes on from a forward difference, whose evaluation serves again if its step is the right one. */
+static void take_care(Differences *self, int j) {
+  Column *column = &self->columns[j];
+  const bool same_step = given_step(self, j) > 0 || column->response.step >= smaller(column->spacing.first, longest_step(self, j));
+  column->hasty = false;
+  if (!same_step || !open_second(self, j)) open_first(self, j, same_step ? column->response.step : column->spacing.first);
 }
 
 void differences_begin(Differences *self, Point *at, bool again) {
@@ -210,9 +227,10 @@ void differences_begin(Differences *self, Point *at, bool again) {
   self->wants_care = self->respaced = false;
   for (int j = 0; j < self->problem->n; j++) {
     const Column *column = &self->columns[j];
-    if (!again || column->response.change == 0 ||
-        (column->state == FORWARD && !open_second(self, j)))
+    if (!again || column->response.change == 0)
       open_column(self, j);
+    else if (column->state == FORWARD)
+      take_care(self, j);
   }
   begin_sweep(self);
 }
@@ -261,7 +279,9 @@ static void take_column(Differences *self, int j) {
   } else {
     vector_add(span.count, -1, span.slopes, self->work);
     vector_add(span.count, p / (p - q), self->work, span.slopes);
-    column->response.bend = vector_norm(span.count, self->work) * h * (2 * h / fabs(p - q));
+    const double to_bend = h * (2 * h / fabs(p - q));
+    column->response.bend = to_bend * vector_norm(span.count, self->work);
+    column->response.grain = to_bend * vector_largest(span.count, self->work) * sqrt(span.count / 2.0);
     slope = vector_norm(span.count, span.slopes);
   }
   column->response.change = slope * h;
@@ -287,7 +307,8 @@ static void conclude_column(Differences *self, int j, const Setting *setting) {
   const Response response = column->response;
   column->state = CLOSED;
   self->errors[j] = spacing_error(&column->spacing, setting, response);
-  if (self->problem->difference_steps && setting->x != 0) return;
+  column->hasty = false;
+  if (given_step(self, j) > 0) return;
   const double next = spacing_next(&column->spacing, setting, response);
   if (next == 0 && column->spacing.flat) {
     const Span span = span_of(self, j);
@@ -319,30 +340,25 @@ static void recover(Differences *self, int j, const Setting *setting) {
   if (!is_open(column)) span_of(self, j).slopes[0] = NAN;
 }
 
-static bool forward_will_do(Differences *self, int j, const Setting *setting) {
-  Column *column = &self->columns[j];
-  if (self->careful || column->spacing.tries > 0) return false;
-  if (self->problem->difference_steps && setting->x != 0) return true;
-  if (stays_forward(self) && column->spacing.absolute) return false;
-  return spacing_trusts(&column->spacing, setting, column->response);
-}
-
 static void review_column(Differences *self, int j, const Setting *setting) {
   Column *column = &self->columns[j];
-  const bool forward = column->state == NEEDS_FIRST;
   if (column->failed) {
     recover(self, j, setting);
-  } else if (forward && forward_will_do(self, j, setting)) {
+  } else if (!column->hasty) {
+    if (column->state == NEEDS_SECOND || column->response.change == 0 || !open_second(self, j))
+      conclude_column(self, j, setting);
+  } else if (given_step(self, j) > 0 || spacing_trusts(&column->spacing, setting, column->response)) {
     column->state = FORWARD;
     column->had_effect = column->response.change > 0;
-    self->errors[j] = spacing_error(&column->spacing, setting, column->response) + FORWARD_SHARE;
-  } else if (!forward || column->response.change == 0 || !open_second(self, j)) {
-    conclude_column(self, j, setting);
+    self->errors[j] = spacing_error(&column->spacing, setting, column->response) + FORWARD_ERROR;
+  } else {
+    take_care(self, j);
   }
 }
 
 static void review(Differences *self) {
   Setting setting = {.terms = -1, .thorough = self->thorough};
+  bool noisy = false;
   measure_terms(self);
   for (int j = 0; j < self->problem->n; j++) {
     if (!is_open(&self->columns[j])) continue;
@@ -353,7 +369,11 @@ static void review(Differences *self) {
       setting.residual = norm_over(span, self->at->c);
     }
     review_column(self, j, &setting);
+    noisy |= self->columns[j].spacing.noise > 0 && self->noise == 0;
   }
+  /* Noise that is news in one column may have spoilt the others. */
+  for (int j = 0; noisy && j < self->problem->n; j++)
+    if (self->columns[j].state == FORWARD) take_care(self, j);
 }
 
 static void finish(Differences *self) {
@@ -373,6 +393,7 @@ static void finish(Differences *self) {
   const double noise = squares > 0 ? sqrt(squares * at->J.rows / (double)entries) : 0;
   self->noise = noise > 0 && noise < 1e-2 * vector_norm(at->J.rows, self->terms) ? noise : 0;
   self->asked = 0;
+  self->sample = -1;
 }
 
 Progress differences_advance(Differences *self, Request *request) {
@@ -397,5 +418,10 @@ Progress differences_advance(Differences *self, Request *request) {
 }
 
 bool differences_respaced(const Differences *self) { return self->respaced; }
-double differences_noise(const Differences *self) { return self->noise; }
+
+/* Noise that differs from one residual to the next largely cancels in f. */
+double differences_noise(const Differences *self) {
+  return self->noise * smaller(4 / sqrt(self->problem->m), 1);
+}
+
 const double *differences_errors(const Differences *self) { return self->errors; }

@@ -14,8 +14,9 @@
 
 #include <float.h>
 
-enum { MOST_TRIES = 12 };
+enum { MOST_TRIES = 14 };
 static const double GOOD_ERROR = 1e-9, LARGEST_LEAP = 1e3, USUAL_SHARE = 0x1p-17;
+static const double FORWARD_SHORTENING = 128;
 
 /* Such a step adds to x exactly, even if the model rounds x to single precision. */
 static double power_of_two(double step) {
@@ -28,14 +29,18 @@ static double least_step(const Spacing *spacing, double x) {
   return power_of_two(larger(8 * DBL_EPSILON * fabs(x), 1e-16 * spacing->first));
 }
 
-double spacing_begin(Spacing *spacing, double x, double share) {
-  const double usual = power_of_two(x != 0 ? share * fabs(x) : share);
+double spacing_begin(Spacing *spacing, double x) {
+  const double usual = power_of_two(USUAL_SHARE * (x != 0 ? fabs(x) : 1));
   spacing->first = spacing->absolute ? spacing->settled.step : usual;
   spacing->first = larger(spacing->first, least_step(spacing, x));
   spacing->tries = 0;
   spacing->too_small = 0;
   spacing->too_large = INFINITY;
   return spacing->first;
+}
+
+double spacing_forward(const Spacing *spacing) {
+  return spacing->first / (spacing->absolute ? 1 : FORWARD_SHORTENING);
 }
 
 void spacing_doubt(Spacing *spacing) {
@@ -60,9 +65,10 @@ static bool is_familiar(const Spacing *spacing, Response response) {
 bool spacing_trusts(Spacing *spacing, const Setting *setting, Response forward) {
   if (forward.change == 0) return spacing->flat != RESPONSIVE;
   spacing->flat = RESPONSIVE;
-  if (is_familiar(spacing, forward)) return true;
-  return !spacing->absolute && forward.change > 1e5 * noise_of(spacing, setting) &&
-         forward.change < 1e-2 * setting->residual;
+  const Response lengthened = {.change = forward.change * (spacing->first / forward.step)};
+  if (is_familiar(spacing, lengthened)) return true;
+  return !spacing->absolute && forward.change > 1e4 * noise_of(spacing, setting) &&
+         lengthened.change < 1e-2 * setting->residual;
 }
 
 double spacing_error(const Spacing *spacing, const Setting *setting, Response response) {
@@ -80,11 +86,12 @@ static bool discover_noise(Spacing *spacing, const Setting *setting, Response la
   const double ratio = small.step / large.step, known = noise_of(spacing, setting);
   double seen = 0;
   if (is_flat(small) && (large.change * ratio > 10 * known || is_saturated(large)))
-    seen = larger(large.bend, large.change * ratio);
+    seen = larger(is_saturated(large) ? large.grain : 0, larger(large.bend, large.change * ratio));
   /* A step that leaps over a narrow feature looks like noise too, until it is short enough. */
   const bool may_be_leaping =
       shortened && is_saturated(small) && small.step > least_step(spacing, setting->x);
   if (small.bend > cbrt(ratio) * large.bend && !may_be_leaping) seen = small.bend;
+  if (spacing->noise > 0 && seen > 10 * known && is_saturated(small)) return false;
   if (!(seen > 4 * known)) return false;
   spacing->noise = seen / 2;
   return true;
@@ -94,7 +101,7 @@ static double settle(Spacing *spacing, Response response) {
   spacing->absolute |= spacing->tries > 1;
   spacing->settled = response;
   spacing->flat = RESPONSIVE;
-  if (is_saturated(response)) spacing->noise = 0;
+  if (is_saturated(response) && response.bend < 4 * spacing->noise) spacing->noise = 0; /* a jump */
   return 0;
 }
 
@@ -109,7 +116,7 @@ static double nearby(const Setting *setting) { return 0.25 * larger(fabs(setting
 static double lengthen_blindly(Spacing *spacing, const Setting *setting, double step) {
   const bool searched =
       spacing->flat == FLAT_THROUGHOUT || (spacing->flat == FLAT_NEARBY && !setting->thorough);
-  double next = step * (step < nearby(setting) ? LARGEST_LEAP : square(LARGEST_LEAP));
+  double next = step * (step < nearby(setting) ? 128 : square(LARGEST_LEAP));
   if (spacing->tries > 1) next = larger(next, USUAL_SHARE);
   if (step < nearby(setting) / 4) next = smaller(next, nearby(setting));
   if (searched) return 0;
@@ -123,10 +130,10 @@ static double best_factor(const Spacing *spacing, const Setting *setting, Respon
   const double noise = noise_of(spacing, setting);
   const double a = noise / response.change, b = response.bend / response.change;
   if (response.bend > 4 * noise)
-    return is_saturated(response) ? 1e-4 : larger(cbrt(a / square(b)), 1e-4);
+    return is_saturated(response) && spacing->noise == 0 ? 1e-4 : clamp(cbrt(a / square(b)), 1e-4, is_saturated(response) ? 0.2 : 1);
   /* With no bend to be seen, c is taken to bend once it has changed by the size of its terms. */
   const double wanted = square(cbrt(noise / larger(setting->terms, noise * LARGEST_LEAP)));
-  return clamp(a / wanted, 1, LARGEST_LEAP);
+  return clamp(a / wanted / (spacing->noise > 0 ? 3 : 1), 1, LARGEST_LEAP);
 }
 
 static bool will_do(const Spacing *spacing, const Setting *setting, Response response) {
@@ -141,17 +148,19 @@ static double improve(Spacing *spacing, const Setting *setting, Response respons
   const double factor = best_factor(spacing, setting, response), least_move = 8;
   if (factor > 0.25 && factor < 4) return 0;
   *(factor > 1 ? &spacing->too_small : &spacing->too_large) = response.step;
-  double next = response.step * (factor > 1 ? factor : smaller(factor, 1 / least_move));
+  const bool bold = factor < 1 && spacing->noise == 0; /* so that noise can show itself */
+  double next = power_of_two(response.step * (bold ? smaller(factor, 1 / least_move) : factor));
   if (next <= spacing->too_small || next >= spacing->too_large)
-    next = sqrt(spacing->too_small) * sqrt(spacing->too_large);
-  next = larger(power_of_two(next), least_step(spacing, setting->x));
-  return spacing->too_large > 4 * spacing->too_small && next != response.step ? next : 0;
+    next = power_of_two(sqrt(spacing->too_small) * sqrt(spacing->too_large));
+  next = larger(next, least_step(spacing, setting->x));
+  if (spacing->too_large > 4 * spacing->too_small) return next != response.step ? next : 0;
+  return factor < 1 && is_saturated(response) && spacing->too_small < response.step ? spacing->too_small : 0;
 }
 
 double spacing_next(Spacing *spacing, const Setting *setting, Response response) {
   const Response before = spacing->last;
   const bool first = spacing->tries++ == 0;
-  if (!first && is_flat(before) && response.step > 2 * nearby(setting) && is_saturated(response))
+  if (!first && is_flat(before) && response.step > 2 * nearby(setting) && is_saturated(response) && response.bend > 100 * noise_of(spacing, setting))
     return settle_on_flat(spacing, setting); /* a plateau, which has an edge somewhere */
 
   const bool noisy = !first && discover_noise(spacing, setting, response);

@@ -7,6 +7,7 @@
 /* What a step h did to the residuals: the norms of about h c' and h^2 c''. */
 typedef struct Response {
   double step, change, bend;
+  double grain; /* the bend, if every residual were rounded as coarsely as the one that bent most */
 } Response;
 
 /* What is known of the residuals that the unknown can affect. */
@@ -29,8 +30,11 @@ typedef struct Spacing {
   double first, too_small, too_large;
 } Spacing;
 
-/* Begins at a new point, and returns the first step. `share` is the usual share of x. */
-double spacing_begin(Spacing *spacing, double x, double share);
+/* Begins at a new point, and returns the first step for a difference from three points. */
+double spacing_begin(Spacing *spacing, double x);
+
+/* The step for a forward difference there. */
+double spacing_forward(const Spacing *spacing);
 
 /* Has the next point search again: from the usual share of x, unless noise has ruled that out. */
 void spacing_doubt(Spacing *spacing);
