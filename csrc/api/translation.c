@@ -4,6 +4,8 @@
 #include "api/loss.h"
 #include "base/vector.h"
 
+#include <limits.h>
+
 static bool take_weights(Translation *self, Context *context, Arena *arena, const double *w) {
   bool all_ones = true;
   for (int i = 0; w && i < self->m; i++) {
@@ -24,6 +26,10 @@ bool translation_create(Translation *self, Context *context, Arena *arena, int n
   *self = (Translation){.n = n, .m = m, .control = context->control};
   if (n < 1 || m < 1) {
     halt(context, NLS_BAD_INPUT, "n and m must be at least 1; got n = %d and m = %d.", n, m);
+    return false;
+  }
+  if ((Offset)m + n >= INT_MAX) {
+    halt(context, NLS_BAD_INPUT, "m + n must be below %d; got n = %d and m = %d.", INT_MAX, n, m);
     return false;
   }
   for (Role role = ROLE_J; role <= ROLE_P; role++) {

@@ -21,8 +21,7 @@ void iteration_note_arrival(Iteration *it, const Point *from) {
   const Point *at = it->current;
   if (from) keep_refuge(it, from);
   for (int j = 0; j < it->n; j++) {
-    it->extents.column_norms[j] =
-        larger(at->column_norms[j], from ? it->extents.column_norms[j] : 0);
+    it->extents.column_norms[j] = larger(at->column_norms[j], it->extents.column_norms[j]);
     it->extents.x[j] = larger(fabs(at->x[j]), it->extents.x[j]);
   }
 }

@@ -24,7 +24,7 @@ typedef struct Column {
   Response response;
   double first, offset; /* p, and the offset in hand */
   bool undefined[2];    /* below x, and above it */
-  bool hasty; /* a forward difference may do */
+  bool hasty;           /* a forward difference may do */
   bool failed, had_effect;
   int failures;
 } Column;
@@ -205,18 +205,26 @@ static void open_column(Differences *self, int j) {
   vector_zero(span.count, span.slopes);
   column->undefined[0] = column->undefined[1] = column->failed = false;
   column->failures = 0;
-  column->hasty = !self->careful && (given > 0 || (j != self->sample && !(stays_forward(self) && column->spacing.absolute)));
+  column->hasty =
+      !self->careful &&
+      (given > 0 || (j != self->sample && !(stays_forward(self) && column->spacing.absolute)));
   self->errors[j] = 0;
-  open_first(self, j, given > 0 ? given : column->hasty && self->noise == 0 ? spacing_forward(&column->spacing) : own);
+  open_first(self, j,
+             given > 0                           ? given
+             : column->hasty && self->noise == 0 ? spacing_forward(&column->spacing)
+                                                 : own);
   if (span.count == 0) column->state = CLOSED;
 }
 
 /* Goes on from a forward difference, whose evaluation serves again if its step is the right one. */
 static void take_care(Differences *self, int j) {
   Column *column = &self->columns[j];
-  const bool same_step = given_step(self, j) > 0 || column->response.step >= smaller(column->spacing.first, longest_step(self, j));
+  const bool same_step =
+      given_step(self, j) > 0 ||
+      column->response.step >= smaller(column->spacing.first, longest_step(self, j));
   column->hasty = false;
-  if (!same_step || !open_second(self, j)) open_first(self, j, same_step ? column->response.step : column->spacing.first);
+  if (!same_step || !open_second(self, j))
+    open_first(self, j, same_step ? column->response.step : column->spacing.first);
 }
 
 void differences_begin(Differences *self, Point *at, bool again) {
@@ -281,7 +289,8 @@ static void take_column(Differences *self, int j) {
     vector_add(span.count, p / (p - q), self->work, span.slopes);
     const double to_bend = h * (2 * h / fabs(p - q));
     column->response.bend = to_bend * vector_norm(span.count, self->work);
-    column->response.grain = to_bend * vector_largest(span.count, self->work) * sqrt(span.count / 2.0);
+    column->response.grain =
+        to_bend * vector_largest(span.count, self->work) * sqrt(span.count / 2.0);
     slope = vector_norm(span.count, span.slopes);
   }
   column->response.change = slope * h;
@@ -347,7 +356,8 @@ static void review_column(Differences *self, int j, const Setting *setting) {
   } else if (!column->hasty) {
     if (column->state == NEEDS_SECOND || column->response.change == 0 || !open_second(self, j))
       conclude_column(self, j, setting);
-  } else if (given_step(self, j) > 0 || spacing_trusts(&column->spacing, setting, column->response)) {
+  } else if (given_step(self, j) > 0 ||
+             spacing_trusts(&column->spacing, setting, column->response)) {
     column->state = FORWARD;
     column->had_effect = column->response.change > 0;
     self->errors[j] = spacing_error(&column->spacing, setting, column->response) + FORWARD_ERROR;

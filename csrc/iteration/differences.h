@@ -36,7 +36,8 @@ Progress differences_advance(Differences *self, Request *request);
 /* Whether the last J had to change a step, so that the one before it may have been far out. */
 bool differences_respaced(const Differences *self);
 
-/* The noise seen in c, as the norm that would move f as much; and the relative error of each column of J. */
+/* The noise seen in c, as the norm that would move f as much; and the relative error of each column
+ * of J. */
 double differences_noise(const Differences *self);
 const double *differences_errors(const Differences *self);
 

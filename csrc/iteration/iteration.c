@@ -110,6 +110,7 @@ static Progress arrive(Iteration *it, const Point *from) {
 
 static Progress accept(Iteration *it) {
   Point *from = it->current, *at = it->trial;
+  const bool inward = it->stalled && it->stall.inward; /* no model was built for `from` */
   if (!from) {
     report_start(it->context, at);
   } else {
@@ -122,7 +123,7 @@ static Progress accept(Iteration *it) {
   it->current = at;
   it->trial = from ? from : &it->points[1];
   it->arrivals++;
-  return arrive(it, from);
+  return arrive(it, inward ? NULL : from);
 }
 
 static Progress differentiate(Iteration *it, Request *request, bool failed) {
@@ -161,6 +162,8 @@ static Progress sharpen(Iteration *it, Request *request) {
                ? HALTED
                : go_to(it, TEST_CONVERGENCE, it->current);
   }
+  if (differences_respaced(it->derivatives.differences))
+    vector_zero(it->n, it->extents.column_norms);
   it->stalled = false;
   judge_restart(&it->judge);
   return arrive(it, NULL);
@@ -278,6 +281,7 @@ void iteration_begin(Iteration *it, const double *x) {
   vector_copy(it->n, x, it->trial->x);
   box_project(it->box, it->trial->x);
   vector_fill(it->m, NAN, it->trial->plain_c);
+  vector_zero(it->n, it->extents.column_norms);
   vector_zero(it->n, it->extents.x);
   judge_restart(&it->judge);
   stopping_restart(&it->stopping);
@@ -302,8 +306,20 @@ static Progress run_phase(Iteration *it, Request *request, bool failed) {
   return HALTED;
 }
 
-static bool is_verdict(int status) {
-  return status == NLS_CONVERGED || status == NLS_STEP_TOO_SMALL;
+/* Takes back a verdict that needs a better J, or a look away from the bounds, before it stands. */
+static bool reopen_verdict(Iteration *it) {
+  Inform *inform = &it->context->inform;
+  if (inform->status != NLS_CONVERGED && inform->status != NLS_STEP_TOO_SMALL) return false;
+  if (needs_sharpening(it, true)) return true;
+  if (inform->status != NLS_CONVERGED || (it->stalled && it->stall.inward) ||
+      inform->iter + MOST_PROBES >= it->context->control->maxit ||
+      !stall_is_degenerate(&it->judge, it->current))
+    return false;
+  inform->status = NLS_READY;
+  it->stalled = true;
+  it->stall = (Stall){.inward = true};
+  go_to(it, BEGIN_STEP, it->current);
+  return true;
 }
 
 Progress iteration_advance(Iteration *it, Request *request) {
@@ -315,8 +331,7 @@ Progress iteration_advance(Iteration *it, Request *request) {
                           : RUNNING;
   for (; progress == RUNNING; failed = false) {
     progress = run_phase(it, request, failed);
-    if (progress == HALTED && is_verdict(it->context->inform.status) && needs_sharpening(it, true))
-      progress = RUNNING;
+    if (progress == HALTED && reopen_verdict(it)) progress = RUNNING;
   }
   if (progress == HALTED) report_end(it->context);
   return progress;

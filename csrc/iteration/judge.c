@@ -13,6 +13,8 @@
 
 #include <float.h>
 
+enum { MOST_REFUSALS = 4 };
+
 void judge_create(Judge *judge, const Control *control, const Extents *extents, Arena *arena, int n,
                   int m, int history_length) {
   *judge = (Judge){
@@ -29,7 +31,7 @@ static void note_real_progress(Judge *judge) {
 
 void judge_restart(Judge *judge) {
   note_real_progress(judge);
-  judge->history_count = 0;
+  judge->history_count = judge->bounds_refused = 0;
 }
 
 static double size_of_terms(const Judge *judge, const Point *at, const double *x) {
@@ -87,12 +89,22 @@ Outcome judge_trial(const Judge *judge, const Point *at, const Point *trial, con
   return outcome;
 }
 
-bool judge_unknown_lost(const Judge *judge, const Point *at, const Point *trial) {
-  const double collapse = 1e-6 * trial->norm_c / at->norm_c;
-  for (int j = 0; j < judge->n; j++)
-    if (trial->column_norms[j] < collapse * at->column_norms[j] &&
-        fabs(trial->x[j] - at->x[j]) > judge->extents->x[j])
+static bool arrives_at_bound(const Judge *judge, const Point *at, const Point *trial) {
+  const Box *box = judge->box;
+  for (int j = 0; box && j < judge->n; j++)
+    if (trial->x[j] != at->x[j] && (trial->x[j] == box->lower[j] || trial->x[j] == box->upper[j]))
       return true;
+  return false;
+}
+
+bool judge_unknown_lost(Judge *judge, const Point *at, const Point *trial) {
+  const bool wary = judge->bounds_refused < MOST_REFUSALS && arrives_at_bound(judge, at, trial);
+  const double collapse = 1e-6 * trial->norm_c / at->norm_c;
+  for (int j = 0; j < judge->n; j++) {
+    if (!(trial->column_norms[j] < collapse * at->column_norms[j])) continue;
+    judge->bounds_refused += wary;
+    if (wary || fabs(trial->x[j] - at->x[j]) > 1.01 * judge->extents->x[j]) return true;
+  }
   return false;
 }
 

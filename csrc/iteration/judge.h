@@ -19,6 +19,8 @@ typedef struct Judge {
   Landmark *history;
   int history_length, history_count;
 
+  int bounds_refused;
+
   double noise; /* the error in c at the current point, as a norm */
   /* What has happened since f last fell by far more than its error. */
   double measured_noise;
@@ -46,8 +48,9 @@ bool judge_step_negligible(const Judge *judge, const Point *at, const Step *step
 Outcome judge_trial(const Judge *judge, const Point *at, const Point *trial, const Step *step);
 
 /* Whether a trial has flung an unknown so far that it has all but ceased to affect c. However low f
- * is there, no later step could bring that unknown back. */
-bool judge_unknown_lost(const Judge *judge, const Point *at, const Point *trial);
+ * is there, no later step could bring that unknown back. The first few steps that do the same by
+ * landing on a bound, as an amplitude of zero does, count too. */
+bool judge_unknown_lost(Judge *judge, const Point *at, const Point *trial);
 
 /* Takes note of a trial's final outcome, before any move to it. */
 void judge_record(Judge *judge, const Point *at, const Point *trial, const Step *step,

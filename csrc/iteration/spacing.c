@@ -130,7 +130,9 @@ static double best_factor(const Spacing *spacing, const Setting *setting, Respon
   const double noise = noise_of(spacing, setting);
   const double a = noise / response.change, b = response.bend / response.change;
   if (response.bend > 4 * noise)
-    return is_saturated(response) && spacing->noise == 0 ? 1e-4 : clamp(cbrt(a / square(b)), 1e-4, is_saturated(response) ? 0.2 : 1);
+    return is_saturated(response) && spacing->noise == 0
+               ? 1e-4
+               : clamp(cbrt(a / square(b)), 1e-4, is_saturated(response) ? 0.2 : 1);
   /* With no bend to be seen, c is taken to bend once it has changed by the size of its terms. */
   const double wanted = square(cbrt(noise / larger(setting->terms, noise * LARGEST_LEAP)));
   return clamp(a / wanted / (spacing->noise > 0 ? 3 : 1), 1, LARGEST_LEAP);
@@ -154,13 +156,16 @@ static double improve(Spacing *spacing, const Setting *setting, Response respons
     next = power_of_two(sqrt(spacing->too_small) * sqrt(spacing->too_large));
   next = larger(next, least_step(spacing, setting->x));
   if (spacing->too_large > 4 * spacing->too_small) return next != response.step ? next : 0;
-  return factor < 1 && is_saturated(response) && spacing->too_small < response.step ? spacing->too_small : 0;
+  return factor < 1 && is_saturated(response) && spacing->too_small < response.step
+             ? spacing->too_small
+             : 0;
 }
 
 double spacing_next(Spacing *spacing, const Setting *setting, Response response) {
   const Response before = spacing->last;
   const bool first = spacing->tries++ == 0;
-  if (!first && is_flat(before) && response.step > 2 * nearby(setting) && is_saturated(response) && response.bend > 100 * noise_of(spacing, setting))
+  if (!first && is_flat(before) && response.step > 2 * nearby(setting) && is_saturated(response) &&
+      response.bend > 100 * noise_of(spacing, setting))
     return settle_on_flat(spacing, setting); /* a plateau, which has an edge somewhere */
 
   const bool noisy = !first && discover_noise(spacing, setting, response);

@@ -2,7 +2,8 @@
  *
  * If some unknown could, the step rule may have been held back by another, so we try moving it
  * alone. And a column of J that has all but vanished may be at a minimum, as for 1 + x^2, or out on
- * a plateau. The derivatives cannot tell which, but a long step can. */
+ * a plateau. The derivatives cannot tell which, but a long step can. The same goes for an unknown
+ * that lies on a bound with no slope, as a width of zero does if the model has only its square. */
 #include "iteration/stall.h"
 
 #include "base/vector.h"
@@ -60,8 +61,35 @@ static void cut_to_room(const Box *box, double *s, int j) {
   if (box) s[j] = clamp(s[j], box->below[j], box->above[j]);
 }
 
+/* A long step from the bound for an unknown that nothing keeps there; 0 for any other. */
+static double way_inward(const Judge *judge, const Point *at, int j) {
+  const double up = box_room(judge->box, at->x, j, 1), down = box_room(judge->box, at->x, j, -1);
+  if (up > 0 && down > 0) return 0;
+  const double length =
+      smaller(judge->extents->x[j] > 0 ? judge->extents->x[j] : 1, (up + down) / 2);
+  return fabs(at->g[j]) * length > 1e-6 * point_objective(at) ? 0 : up > 0 ? length : -length;
+}
+
+bool stall_is_degenerate(const Judge *judge, const Point *at) {
+  for (int j = 0; judge->box && at->norm_c > 10 * judge->noise && j < judge->n; j++)
+    if (way_inward(judge, at, j) != 0) return true;
+  return false;
+}
+
+static Progress next_probe_inward(Stall *stall, Context *context, const Judge *judge,
+                                  const Point *at, Step *step) {
+  if (stall->count == MOST_PROBES)
+    return converge(context, judge, at,
+                    "f has no slope within the bounds, and does not fall away from them");
+  const double share = pow(0.1, stall->count++);
+  *step = (Step){.s = step->s};
+  for (int j = 0; j < judge->n; j++) step->s[j] = share * way_inward(judge, at, j);
+  return RUNNING;
+}
+
 Progress stall_next_probe(Stall *stall, Context *context, const Judge *judge, const Point *at,
                           Step *step) {
+  if (stall->inward) return next_probe_inward(stall, context, judge, at, step);
   const double noise = NOISE_MARGIN * judge_objective_noise(judge, at);
   const double tolerance = larger(sqrt(2 * noise), 1e-6 * at->norm_c);
   if (along_worst_column(at) <= tolerance) return converge(context, judge, at, AT_NOISE);

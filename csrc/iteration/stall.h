@@ -11,7 +11,12 @@ typedef struct Stall {
   int count;
   int tried[MOST_PROBES]; /* the unknowns that were moved alone */
   bool vanished;          /* the trial in hand is of the unknowns whose columns have vanished */
+  bool inward;            /* the trials are away from bounds, at a point that seemed a solution */
 } Stall;
+
+/* At a solution: whether an unknown is on a bound with no slope to keep it there, so that only a
+ * trial can tell a minimum from a saddle. */
+bool stall_is_degenerate(const Judge *judge, const Point *at);
 
 /* Halts with a verdict, or sets a step that should be tried first and returns RUNNING. */
 Progress stall_next_probe(Stall *stall, Context *context, const Judge *judge, const Point *at,

@@ -9,7 +9,6 @@
 #include "iteration/iteration.h"
 #include "models/tensor.h"
 
-#include <limits.h>
 #include <stdio.h>
 
 struct TensorStep {
@@ -65,9 +64,7 @@ bool tensor_step_choose_method(Method *inner, Context *context, const Problem *p
   derive_controls(&control, context->control, outer);
   Context trial = {
       .host = context->host, .control = &control, .lengthy_stages = context->lengthy_stages};
-  if (problem->m > INT_MAX - problem->n) {
-    halt(&trial, NLS_BAD_INPUT, "m + n must be below 2^31.");
-  } else if (model_kind(control.model)->inner_model) {
+  if (model_kind(control.model)->inner_model) {
     halt(&trial, NLS_BAD_INPUT, "Its model must not be a tensor model too.");
   } else if (control.magic_step || control.norm == NLS_NORM_USER) {
     halt(&trial, NLS_BAD_INPUT, "It cannot have magic steps or the user's norm.");

@@ -20,7 +20,6 @@ from nls._solver.enums import (
 class _Group:
     """A view of one block of controls. Its attributes come from the core's table."""
 
-    __slots__ = ("_owner", "_struct")
     _block: ClassVar[Block]
     _groups: ClassVar[dict[str, type["_Group"]]] = {}
     _owner: Any  # keeps the memory of `_struct` alive
@@ -94,7 +93,6 @@ class UnknownControlError(TypeError, ValueError):
 class GlrtControl(_Group):
     """Controls of the Lanczos solver of the subproblem."""
 
-    __slots__ = ()
     _block = BLOCKS["GLRT"]
     itmax: int
     stop_relative: float
@@ -104,7 +102,6 @@ class GlrtControl(_Group):
 class RqsControl(_Group):
     """Controls of the direct solver of the subproblem."""
 
-    __slots__ = ()
     _block = BLOCKS["RQS"]
     max_factorizations: int
     stop_normal: float
@@ -114,7 +111,6 @@ class RqsControl(_Group):
 class PslsControl(_Group):
     """Controls of the norms that are built from the model's Hessian."""
 
-    __slots__ = ()
     _block = BLOCKS["PSLS"]
     semi_bandwidth: int
     icfs_vectors: int
@@ -124,7 +120,6 @@ class PslsControl(_Group):
 class IterationControl(_Group):
     """The controls that a solve, and a tensor model's inner solve, each have."""
 
-    __slots__ = ()
     _block = BLOCKS["NLS-INNER"]
     model: Model | str | int
     globalization: Globalization | str
@@ -199,7 +194,6 @@ class Control(IterationControl):
     derivatives, as an array of shape (3, m).
     """
 
-    __slots__ = ("_loss_function",)
     _loss_function: Callable[..., Any] | None
     _block = BLOCKS["NLS"]
     _groups: ClassVar[dict[str, type[_Group]]] = {

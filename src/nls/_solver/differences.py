@@ -28,7 +28,7 @@ def difference_jacobian(
     n, m = x.size, known[0].size
     control = Control(differences="central" if central else "forward", stop_c_absolute=np.inf)
     # No step is taken, so none needs memory.
-    control._update({"subproblem_direct": False, "glrt_options": {"itmax": 1}})
+    control._update({"maxit": 0, "subproblem_direct": False, "glrt_options": {"itmax": 1}})
     session = Session(
         control, n, m, ("dense" if sparsity is None else sparsity, None, None), None, bounds
     )

@@ -12,7 +12,7 @@ from nls._solver.complex_step import Mapper, complex_step_jacobian
 from nls._solver.control import Control
 from nls._solver.enums import Status
 from nls._solver.loss import loss_values
-from nls._solver.pattern import pattern_fields
+from nls._solver.pattern import check_intact, pattern_fields
 from nls._solver.result import Inform, Result, inform_from
 
 _FLOAT64 = np.dtype(np.float64)
@@ -287,6 +287,7 @@ class Session:
 
     def _answer_sparse(self, request: int, matrix: Any) -> int:
         if matrix.format not in ("csr", "csc"):
+            check_intact(_value_name(request), matrix)
             matrix = matrix.tocsr()
         by_columns = matrix.format == "csc"
         if len(matrix.indptr) != matrix.shape[by_columns] + 1:
