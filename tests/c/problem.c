@@ -11,7 +11,7 @@ static const double A[M][N] = {{1, 0.2, 0, 0},   {0, 1.1, -0.3, 0},   {0.1, 0, 0
 
 static double second_derivative(Curvature curvature, int i, int j, int k) {
   if (curvature == SPHERICAL) return j == k ? 0.02 * (i - 1) : 0;
-  if (A[i][j] == 0 || A[i][k] == 0 || (curvature == DIAGONAL && j != k)) return 0;
+  if (A[i][j] == 0 || A[i][k] == 0 || (curvature == SEPARABLE && j != k)) return 0;
   return 0.03 * (1 + (i + 2 * (j + k)) % 5);
 }
 

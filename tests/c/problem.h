@@ -7,7 +7,7 @@
 enum { N = 4, M = 6, MOST_ENTRIES = 2 * M * N };
 
 /* The shape of every Q_i, and so of H. */
-typedef enum Curvature { COUPLED, DIAGONAL, SPHERICAL } Curvature;
+typedef enum Curvature { COUPLED, SEPARABLE, SPHERICAL } Curvature;
 
 extern const double START[N], WEIGHTS[M];
 

@@ -1,4 +1,5 @@
 /* Fails each allocation in turn. The linker sends the library's calloc and free through here. */
+#include "library/handle.h"
 #include "run.h"
 
 #include <math.h>
@@ -22,11 +23,11 @@ void __wrap_free(void *block) {
 }
 /* NOLINTEND(bugprone-reserved-identifier, cert-dcl*, misc-use-internal-linkage) */
 
-typedef struct Method {
+typedef struct Recipe {
   Call call;
   const char *format;
   int model, norm, linear_solver, globalization;
-} Method;
+} Recipe;
 
 static void check_out_of_memory(const struct nls_inform_type *inform) {
   CHECK(inform->status == NLS_OUT_OF_MEMORY);
@@ -34,20 +35,20 @@ static void check_out_of_memory(const struct nls_inform_type *inform) {
 }
 
 /* Returns whether the solve came to the allocation that was to fail. */
-static bool survives_failure(Method method, int failing) {
+static bool survives_failure(Recipe recipe, int failing) {
   calls = 0;
   failing_call = failing;
-  Run run = run_begin(method.call);
+  Run run = run_begin(recipe.call);
   if (!run.data) {
     check_out_of_memory(&run.inform);
     return true;
   }
-  run.J_format = run.H_format = run.P_format = method.format;
+  run.J_format = run.H_format = run.P_format = recipe.format;
   run.w = WEIGHTS;
-  run.control.model = method.model;
-  run.control.norm = method.norm;
-  run.control.linear_solver = method.linear_solver;
-  run.control.globalization = method.globalization;
+  run.control.model = recipe.model;
+  run.control.norm = recipe.norm;
+  run.control.linear_solver = recipe.linear_solver;
+  run.control.globalization = recipe.globalization;
   run.control.non_monotone = 2;
   const bool imported = run_import(&run) == NLS_READY;
   if (imported) run_solve(&run);
@@ -62,10 +63,62 @@ static bool survives_failure(Method method, int failing) {
   return failed;
 }
 
-static void test_method(Method method) {
+static void test_method(Recipe recipe) {
   int failing = 1;
-  while (survives_failure(method, failing++)) CHECK(live_blocks == 0);
+  while (survives_failure(recipe, failing++)) CHECK(live_blocks == 0);
   CHECK(live_blocks == 0 && failing > 10);
+}
+
+typedef struct Features {
+  const char *format;
+  int model, loss;
+  bool bounded, has_jacobian;
+} Features;
+
+/* From the import to the covariance, as far as memory lasts. Without eval_j, J is differenced; with
+ * it, the H or P that the model needs. */
+static int solve_with_features(Run *run, Features features) {
+  static const double lower[N] = {-9, 0.25, -9, 0.5}, upper[N] = {9, 9, 9, 0.5};
+  run->J_format = run->H_format = run->P_format = features.format;
+  run->control.model = features.model;
+  run->control.loss = features.loss;
+  run->control.f_scale = 0.1;
+  if (run_import(run) == NLS_READY && features.bounded)
+    nls_set_bounds(&run->data, &run->status, N, lower, upper);
+  if (run->status == NLS_READY)
+    nls_solve_with_mat(&run->data, run, &run->status, N, M, run->x, run->c, run->g, run_c,
+                       run->J.count, features.has_jacobian ? run_j : NULL, 0, NULL, 0, NULL);
+  if (run_report(run) != NLS_CONVERGED) {
+    check_out_of_memory(&run->inform);
+    return run->status;
+  }
+  double covariance[N * N];
+  return session_covariance(((Handle *)run->data)->session, covariance);
+}
+
+static void test_features(Features features) {
+  for (int failing = 1, status = -1; status != NLS_CONVERGED; failing++) {
+    failing_call = 0;
+    Run run = run_begin(WITH_MAT);
+    calls = 0;
+    failing_call = failing;
+    status = solve_with_features(&run, features);
+    CHECK(status == (calls >= failing ? NLS_OUT_OF_MEMORY : NLS_CONVERGED));
+    run_end(&run);
+    CHECK(live_blocks == 0);
+  }
+}
+
+static void test_bounds_losses_and_differences(void) {
+  const char *const formats[] = {"dense", "coordinate"};
+  for (int k = 0; k < COUNT(formats); k++) {
+    test_features((Features){formats[k], .bounded = true, .has_jacobian = true});
+    test_features((Features){formats[k], .loss = NLS_LOSS_HUBER, .has_jacobian = true});
+    test_features((Features){formats[k], .has_jacobian = false});
+    test_features((Features){formats[k], .loss = NLS_LOSS_SOFT_L1, .bounded = true});
+    test_features((Features){formats[k], NLS_MODEL_NEWTON, NLS_LOSS_SOFT_L1, true, true});
+    test_features((Features){formats[k], NLS_MODEL_TENSOR_NEWTON, NLS_LOSS_LINEAR, true, true});
+  }
 }
 
 /* The linear problem J (x - 1) = 0, where J's entries are all 1 and its last row may be dense. */
@@ -157,25 +210,25 @@ static void test_specfile(const char *path) {
 
 static void test_methods(void) {
   for (int model = NLS_MODEL_DYNAMIC; model <= NLS_MODEL_TENSOR_GAUSS_TO_NEWTON; model++) {
-    test_method((Method){.call = WITH_MAT, .format = "dense", .model = model});
-    test_method((Method){.call = REVERSE_WITH_MAT, .format = "coordinate", .model = model});
-    test_method((Method){.call = model % 2 ? WITHOUT_MAT : REVERSE_WITHOUT_MAT,
+    test_method((Recipe){.call = WITH_MAT, .format = "dense", .model = model});
+    test_method((Recipe){.call = REVERSE_WITH_MAT, .format = "coordinate", .model = model});
+    test_method((Recipe){.call = model % 2 ? WITHOUT_MAT : REVERSE_WITHOUT_MAT,
                          .format = "sparse_by_rows",
                          .model = model});
   }
   for (int model = NLS_MODEL_SECANT_TENSOR; model <= NLS_MODEL_LUKSAN_VLCEK; model++)
     for (int rule = NLS_GLOBALIZATION_REGULARIZATION; rule <= NLS_GLOBALIZATION_LINE_SEARCH; rule++)
       if (model != NLS_MODEL_SECANT_TENSOR || rule != NLS_GLOBALIZATION_DOGLEG)
-        test_method((Method){rule % 2 ? WITH_MAT : REVERSE_WITH_MAT, "coordinate", model,
+        test_method((Recipe){rule % 2 ? WITH_MAT : REVERSE_WITH_MAT, "coordinate", model,
                              .globalization = rule});
   const int norms[] = {-3, -1, 1, 2, 3, 4, 5, 7, 8};
   for (int k = 0; k < COUNT(norms); k++) {
-    test_method((Method){
+    test_method((Recipe){
         .call = WITH_MAT, .format = "dense", .model = NLS_MODEL_GAUSS_NEWTON, .norm = norms[k]});
-    test_method((Method){
+    test_method((Recipe){
         .call = WITH_MAT, .format = "coordinate", .model = NLS_MODEL_NEWTON, .norm = norms[k]});
   }
-  test_method((Method){.call = WITH_MAT,
+  test_method((Recipe){.call = WITH_MAT,
                        .format = "coordinate",
                        .model = NLS_MODEL_TENSOR_NEWTON,
                        .norm = NLS_NORM_BAND});
@@ -183,8 +236,8 @@ static void test_methods(void) {
                          NLS_LINEAR_SOLVER_AUGMENTED, NLS_LINEAR_SOLVER_LANCZOS,
                          NLS_LINEAR_SOLVER_SVD,       NLS_LINEAR_SOLVER_LSQR};
   for (int k = 0; k < COUNT(solvers); k++) {
-    test_method((Method){WITH_MAT, "dense", .linear_solver = solvers[k]});
-    test_method((Method){WITH_MAT, "coordinate", .linear_solver = solvers[k]});
+    test_method((Recipe){WITH_MAT, "dense", .linear_solver = solvers[k]});
+    test_method((Recipe){WITH_MAT, "coordinate", .linear_solver = solvers[k]});
   }
 }
 
@@ -199,6 +252,7 @@ int main(int count, char **arguments) {
   } else {
     test_specfile(arguments[1]);
     test_methods();
+    test_bounds_losses_and_differences();
   }
   return 0;
 }

@@ -11,8 +11,8 @@ static const struct {
   const char *name;
   Curvature curvature;
 } HESSIAN_FORMATS[] = {
-    {"dense", COUPLED},     {"coordinate", COUPLED}, {"sparse_by_rows", COUPLED},
-    {"diagonal", DIAGONAL}, {"identity", COUPLED},   {"scaled_identity", SPHERICAL},
+    {"dense", COUPLED},      {"coordinate", COUPLED}, {"sparse_by_rows", COUPLED},
+    {"diagonal", SEPARABLE}, {"identity", COUPLED},   {"scaled_identity", SPHERICAL},
     {"zero", COUPLED}};
 static const double SHIFT = 0.5;
 

@@ -1,6 +1,7 @@
 /* Each mistake of the caller's gets its status and a message, and leaves the solver usable. */
 #include "run.h"
 
+#include <limits.h>
 #include <math.h>
 #include <string.h>
 
@@ -17,7 +18,7 @@ static void check_recovers(Run *run) {
 }
 
 static void test_bad_patterns(void) {
-  static const int zero[] = {0}, one[] = {1}, past[] = {M}, negative[] = {-1};
+  static const int zero[] = {0}, one[] = {1}, past[] = {M}, negative[] = {-1}, huge[] = {INT_MAX};
   static const int late[M + 1] = {1, 1, 1, 1, 1, 1, 1}, falling[M + 1] = {0, 1};
   static const struct {
     int n, m;
@@ -32,6 +33,7 @@ static void test_bad_patterns(void) {
                {N, M, "coordinate", 1, NULL, zero, .words = "array row"},
                {N, M, "coordinate", 1, past, zero, .words = "row[0]"},
                {N, M, "coordinate", 1, zero, negative, .words = "col[0]"},
+               {N, M, "coordinate", 1, huge, zero, .words = "row[0]"},
                {N, M, "sparse_by_rows", 1, NULL, zero, NULL, "array ptr"},
                {N, M, "sparse_by_rows", 1, NULL, zero, late, "start at 0"},
                {N, M, "sparse_by_columns", 1, zero, NULL, falling, "not fall"}};
@@ -57,6 +59,37 @@ static void test_solve_needs_a_good_import(Call call) {
   check_refused(&run, NLS_BAD_INPUT, "w[2]");
   CHECK(run_solve(&run) == NLS_BAD_CALL_ORDER && run.asked[NLS_EVAL_C] == 0);
   run.w = NULL;
+  check_recovers(&run);
+}
+
+static void test_bad_bounds(void) {
+  Run run = run_begin(WITH_MAT);
+  nls_set_bounds(&run.data, &run.status, N, NULL, NULL);
+  check_refused(&run, NLS_BAD_CALL_ORDER, "nls_import");
+  run_import(&run);
+  nls_set_bounds(&run.data, &run.status, N - 1, NULL, NULL);
+  check_refused(&run, NLS_BAD_INPUT, "n must");
+  const double impossible[] = {2, NAN, INFINITY};
+  for (int k = 0; k < COUNT(impossible); k++) {
+    nls_set_bounds(&run.data, &run.status, N, (double[N]){0, impossible[k]},
+                   (double[N]){1, 1, 1, 1});
+    check_refused(&run, NLS_BAD_BOUNDS, "x[1]");
+  }
+  check_recovers(&run);
+}
+
+static void test_too_large_a_problem(void) {
+  enum { SIZE = 1000000 };
+  static double x[SIZE], c[SIZE], g[SIZE];
+  Run run = run_begin(WITH_MAT);
+  for (int hessian = 0; hessian <= 1; hessian++) {
+    nls_import(&run.control, &run.data, &run.status, SIZE, SIZE, "dense", 0, NULL, NULL, NULL,
+               hessian ? "dense" : NULL, 0, NULL, NULL, NULL, NULL, 0, NULL, NULL, NULL, NULL);
+    if (!hessian)
+      nls_solve_with_mat(&run.data, &run, &run.status, SIZE, SIZE, x, c, g, run_c, 0, run_j, 0,
+                         NULL, 0, NULL);
+    check_refused(&run, NLS_OUT_OF_MEMORY, "not enough memory");
+  }
   check_recovers(&run);
 }
 
@@ -103,6 +136,8 @@ static void test_bad_arguments_of_a_solve(void) {
   check_refused(&run, NLS_BAD_INPUT, "NULL");
   solve_with(&run, NLS_READY, N, (double[N]){0, INFINITY}, run_c, run_j);
   check_refused(&run, NLS_BAD_INPUT, "x0[1]");
+  solve_with(&run, NLS_READY, N, (double[N]){NAN}, run_c, run_j);
+  check_refused(&run, NLS_BAD_INPUT, "x0[0]");
   solve_with(&run, NLS_CONVERGED, N, run.x, run_c, run_j);
   check_refused(&run, NLS_BAD_STATUS, "status must be 1");
   solve_with(&run, NLS_READY, N, run.x, NULL, run_j);
@@ -165,7 +200,7 @@ static void make_every_call(void **data, int *status) {
   struct nls_control_type control;
   nls_initialize(NULL, &control, NULL);
   double x[N] = {0}, c[M] = {0}, g[N] = {0};
-  for (int call = 0; call < 6; call++) {
+  for (int call = 0; call < 7; call++) {
     if (status) *status = NLS_READY;
     if (call == 0)
       nls_import(&control, data, status, N, M, "dense", 0, NULL, NULL, NULL, NULL, 0, NULL, NULL,
@@ -181,6 +216,7 @@ static void make_every_call(void **data, int *status) {
     if (call == 5)
       nls_solve_reverse_without_mat(data, status, NULL, N, M, x, c, g, NULL, NULL, NULL, NULL, 0,
                                     NULL);
+    if (call == 6) nls_set_bounds(data, status, N, NULL, NULL);
     CHECK(!status || *status == NLS_BAD_CALL_ORDER);
   }
 }
@@ -240,6 +276,8 @@ static void test_reentry_from_a_callback(Call call) {
 int main(void) {
   test_bad_patterns();
   for (Call call = 0; call < CALLS; call++) test_solve_needs_a_good_import(call);
+  test_bad_bounds();
+  test_too_large_a_problem();
   test_bad_controls();
   test_bad_arguments_of_a_solve();
   test_missing_function(NLS_MODEL_NEWTON, NLS_NORM_AUTOMATIC, false, "eval_h.");
