@@ -58,7 +58,7 @@ void nls_import(struct nls_control_type *control, void **data, int *status, int 
                 const int J_ptr[], const char H_type[], int H_ne, const int H_row[],
                 const int H_col[], const int H_ptr[], const char P_type[], int P_ne,
                 const int P_row[], const int P_col[], const int P_ptr[], const double w[]) {
-  Handle *handle = usable_handle(data, status);
+  Handle *handle = claim_handle(data, status);
   if (!handle) return;
   const Pattern patterns[3] = {{J_type, J_ne, J_row, J_col, J_ptr},
                                {H_type, H_ne, H_row, H_col, H_ptr},
@@ -66,10 +66,11 @@ void nls_import(struct nls_control_type *control, void **data, int *status, int 
   if (control) handle->control = *control;
   *status = session_import(handle->session, &handle->control, n, m, patterns, w);
   handle->imported = *status == NLS_READY;
+  release_handle(handle);
 }
 
 void nls_set_bounds(void **data, int *status, int n, const double x_l[], const double x_u[]) {
-  Handle *handle = usable_handle(data, status);
+  Handle *handle = claim_handle(data, status);
   if (!handle) return;
   Session *session = handle->session;
   if (!handle->imported)
@@ -79,10 +80,11 @@ void nls_set_bounds(void **data, int *status, int n, const double x_l[], const d
     *status = session_refuse(session, NLS_BAD_INPUT, "n must be that given to nls_import.");
   else
     *status = session_bound(session, x_l, x_u);
+  release_handle(handle);
 }
 
 void nls_reset_control(struct nls_control_type *control, void **data, int *status) {
-  Handle *handle = usable_handle(data, status);
+  Handle *handle = claim_handle(data, status);
   if (!handle) return;
   Context context = {0};
   if (!control) halt(&context, NLS_BAD_INPUT, "control must not be NULL.");
@@ -92,26 +94,35 @@ void nls_reset_control(struct nls_control_type *control, void **data, int *statu
   } else {
     *status = session_refuse(handle->session, context.inform.status, context.inform.message);
   }
+  release_handle(handle);
 }
 
 void nls_set_extra_callbacks(void **data, nls_eval_prec *eval_prec, nls_magic_step *magic_step) {
   int status = 0;
-  Handle *handle = usable_handle(data, &status);
+  Handle *handle = claim_handle(data, &status);
   if (!handle) return;
   handle->eval_prec = eval_prec;
   handle->magic_step = magic_step;
+  release_handle(handle);
 }
 
 void nls_information(void **data, struct nls_inform_type *inform, int *status) {
-  const Handle *handle = data ? *data : NULL;
-  if (handle) session_read(handle->session, NULL, NULL, NULL, inform);
-  if (status) *status = handle ? 0 : NLS_BAD_CALL_ORDER;
+  Handle *handle = data ? *data : NULL;
+  if (status) *status = NLS_BAD_CALL_ORDER;
+  const enum Use readable[] = {UNUSED, CALLING_BACK};
+  for (int k = 0; k < 2 && handle; k++)
+    if (atomic_change(&handle->use, readable[k], WORKING)) {
+      session_read(handle->session, NULL, NULL, NULL, inform);
+      atomic_change(&handle->use, WORKING, readable[k]);
+      if (status) *status = 0;
+      return;
+    }
 }
 
 void nls_terminate(void **data, struct nls_control_type *control, struct nls_inform_type *inform) {
   (void)control;
   int status = 0;
-  Handle *handle = usable_handle(data, &status);
+  Handle *handle = claim_handle(data, &status);
   if (!handle) {
     if (inform && data && *data) inform->status = status;
     return;

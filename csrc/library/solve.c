@@ -87,9 +87,10 @@ static int solve_by_callback(const Call *call, const Callbacks *user, int status
   if (!out) return session_refuse_for_memory(session, "the callbacks' answers");
 
   for (status = session_start(session, &handle->control, call->x, supplies); status > 0;) {
-    handle->in_callback = true;
+    atomic_change(&handle->use, WORKING, CALLING_BACK);
     const bool failed = call_back(call, user, status, out) != 0;
-    handle->in_callback = false;
+    /* Another thread may be in nls_information, for a moment. */
+    while (!atomic_change(&handle->use, CALLING_BACK, WORKING)) continue;
     status = session_answer(session, failed ? NULL : out);
   }
   arena_release(&arena);
@@ -100,16 +101,18 @@ static int solve_by_callback(const Call *call, const Callbacks *user, int status
 void nls_solve_with_mat(void **data, void *userdata, int *status, int n, int m, double x[],
                         double c[], double g[], nls_eval_c *eval_c, int j_ne, nls_eval_j *eval_j,
                         int h_ne, nls_eval_h *eval_h, int p_ne, nls_eval_hprods *eval_hprods) {
-  const Call call = {usable_handle(data, status), n, m, x, c, g};
+  const Call call = {claim_handle(data, status), n, m, x, c, g};
   const Callbacks user = {
       userdata, false, j_ne, h_ne, p_ne, eval_c, eval_j, eval_h, .hprods = eval_hprods};
-  if (call.handle) *status = solve_by_callback(&call, &user, *status);
+  if (!call.handle) return;
+  *status = solve_by_callback(&call, &user, *status);
+  release_handle(call.handle);
 }
 
 void nls_solve_without_mat(void **data, void *userdata, int *status, int n, int m, double x[],
                            double c[], double g[], nls_eval_c *eval_c, nls_eval_jprod *eval_jprod,
                            nls_eval_hprod *eval_hprod, int p_ne, nls_eval_hprods *eval_hprods) {
-  const Call call = {usable_handle(data, status), n, m, x, c, g};
+  const Call call = {claim_handle(data, status), n, m, x, c, g};
   const Callbacks user = {userdata,
                           true,
                           .p_ne = p_ne,
@@ -117,7 +120,9 @@ void nls_solve_without_mat(void **data, void *userdata, int *status, int n, int 
                           .jprod = eval_jprod,
                           .hprod = eval_hprod,
                           .hprods = eval_hprods};
-  if (call.handle) *status = solve_by_callback(&call, &user, *status);
+  if (!call.handle) return;
+  *status = solve_by_callback(&call, &user, *status);
+  release_handle(call.handle);
 }
 
 /* The further arguments of a reverse-communication solve; those it lacks are NULL. */
@@ -191,16 +196,20 @@ void nls_solve_reverse_with_mat(void **data, int *status, int *eval_status, int 
                                 double y[], int h_ne, double H_val[], double v[], int p_ne,
                                 double P_val[]) {
   (void)j_ne, (void)h_ne, (void)p_ne;
-  const Call call = {usable_handle(data, status), n, m, x, c, g};
+  const Call call = {claim_handle(data, status), n, m, x, c, g};
   const Arrays user = {false, J_val, H_val, P_val, .v = v, .y = y};
-  if (call.handle) *status = take_turn(&call, &user, *status, eval_status);
+  if (!call.handle) return;
+  *status = take_turn(&call, &user, *status, eval_status);
+  release_handle(call.handle);
 }
 
 void nls_solve_reverse_without_mat(void **data, int *status, int *eval_status, int n, int m,
                                    double x[], double c[], double g[], bool *transpose, double u[],
                                    double v[], double y[], int p_ne, double P_val[]) {
   (void)p_ne;
-  const Call call = {usable_handle(data, status), n, m, x, c, g};
+  const Call call = {claim_handle(data, status), n, m, x, c, g};
   const Arrays user = {true, .P = P_val, .u = u, .v = v, .y = y, .transpose = transpose};
-  if (call.handle) *status = take_turn(&call, &user, *status, eval_status);
+  if (!call.handle) return;
+  *status = take_turn(&call, &user, *status, eval_status);
+  release_handle(call.handle);
 }

@@ -8,6 +8,16 @@ foreach name : ['formats', 'models', 'requests', 'habits', 'endings', 'misuse', 
   test(name, program, workdir: scratch, timeout: 120)
 endforeach
 
+if cc.has_header('pthread.h')
+  program = executable(
+    'test_threads',
+    'test_threads.c',
+    link_with: support,
+    dependencies: [public, dependency('threads')],
+  )
+  test('threads', program, timeout: 120)
+endif
+
 # These reach inside the core.
 foreach name : ['sparse_factor', 'updates']
   program = executable(

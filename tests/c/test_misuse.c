@@ -28,6 +28,7 @@ static void test_bad_patterns(void) {
     const char *words;
   } cases[] = {{0, M, "dense", .words = "n = 0"},
                {N, -1, "dense", .words = "m = -1"},
+               {N, INT_MAX, "dense", .words = "2147483647"},
                {N, M, "diagonal", .words = "got 'diagonal'"},
                {N, M, "coordinate", -1, zero, zero, .words = "negative"},
                {N, M, "coordinate", 1, NULL, zero, .words = "array row"},

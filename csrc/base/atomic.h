@@ -1,0 +1,22 @@
+/* A small integer that threads share. Microsoft's compiler lacks C11's atomics. */
+#ifndef NLS_BASE_ATOMIC_H
+#define NLS_BASE_ATOMIC_H
+
+#include <stdbool.h>
+
+/* atomic_change sets the value to `to` if it is `from`, and says whether it did. */
+#ifdef _MSC_VER
+#include <intrin.h>
+typedef volatile long Atomic;
+static inline bool atomic_change(Atomic *value, int from, int to) {
+  return _InterlockedCompareExchange(value, to, from) == from;
+}
+#else
+#include <stdatomic.h>
+typedef atomic_int Atomic;
+static inline bool atomic_change(Atomic *value, int from, int to) {
+  return atomic_compare_exchange_strong(value, &from, to);
+}
+#endif
+
+#endif
