@@ -77,6 +77,12 @@ def damaged(request):
     return matrix
 
 
+def test_a_damaged_sparse_matrix_is_no_jacobian(solver, damaged):
+    with pytest.raises(ValueError, match=r"eval_j.*out of range"):
+        solver.solve_with_mat(PROBLEM.x0, PROBLEM.c, lambda x: damaged)
+    check_usable(solver)
+
+
 @pytest.mark.parametrize("name", "JHP")
 def test_a_damaged_sparse_matrix_is_no_pattern(solver, name, damaged):
     with pytest.raises(ValueError, match=rf"\b{name}\b"):
