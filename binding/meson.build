@@ -32,6 +32,14 @@ python.extension_module(
   subdir: 'nls',
   install: true,
 )
+python.extension_module(
+  '_evaluation',
+  'evaluation.c',
+  include_directories: includes,
+  limited_api: '3.11',
+  subdir: 'nls',
+  install: true,
+)
 install_subdir(
   '../src/nls',
   install_dir: python.get_install_dir(),

@@ -11,6 +11,7 @@ from nls._solver.arrays import Array, describe
 
 Box: TypeAlias = tuple[Array, Array]
 UNBOUNDED = (-np.inf, np.inf)
+_SCALARS = (str, int, np.integer, type(None))
 
 
 def as_real(name: str, value: Any) -> Array:
@@ -82,7 +83,7 @@ def check_inside(name: str, x: Array, box: Box | None) -> None:
 
 
 def check_choice(name: str, value: Any, choices: tuple[Any, ...], remark: str = "") -> None:
-    if not (isinstance(value, str | int | np.integer | None) and value in choices):
+    if not (isinstance(value, _SCALARS) and value in choices):
         listed = ", ".join(map(repr, choices))
         raise ValueError(f"`{name}` must be one of {listed}{remark}; got {describe(value)}.")
 

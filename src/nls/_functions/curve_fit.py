@@ -15,6 +15,7 @@ from nls._functions.misfit import Misfit
 from nls._functions.options import Options, as_tolerance
 from nls._functions.residuals import Residuals
 from nls._functions.signature import parameter_names
+from nls._functions.solution import Solution
 from nls._functions.uncertainty import parameter_covariance
 from nls._solver.arrays import Array, describe
 from nls._solver.control_table import suggestion
@@ -82,29 +83,32 @@ def curve_fit(
             f"The number of func parameters={start.size} must not exceed the number of data "
             f"points={data.y.size}. With method='trf' it may."
         )
-    misfit = Misfit(f, data)
+    counted = as_minpack and kwargs.get("maxfev")
+    misfit = Misfit(minpack.limit_calls(f, kwargs["maxfev"]) if counted else f, data)
     options = Options(start.size, box, method="trf" if method is None else method)
     _take_keywords(options, misfit, jac, kwargs, as_minpack)
-    function: Callable[[Array], Any] = misfit
-    if as_minpack and kwargs.get("maxfev"):
-        function = minpack.limit_calls(misfit, kwargs["maxfev"])
-    residuals = Residuals(function, function(start))
+    residuals = Residuals(misfit, start)
     if "factor" in kwargs:
         options.initial_radius = minpack.first_radius(kwargs["factor"], residuals, start, options)
 
     solution = solve(residuals, start, options)
-    result = solution.result
-    if solution.ending <= 0:
-        raise RuntimeError(minpack.NOT_FOUND + result.message)
+    if not solution.success:
+        raise RuntimeError(minpack.NOT_FOUND + solution.result.message)
     pcov = parameter_covariance(solution, options, absolute_sigma, f)
-    if not full_output:
-        return result.x, pcov
-    details = {"nfev": solution.nfev, "fvec": result.c, "inform": result.inform}
+    details = _details(solution, as_minpack) if full_output else ()
+    solution.release()
+    return solution.x, pcov, *details
+
+
+def _details(solution: Solution, as_minpack: bool) -> tuple[dict[str, Any], str, int]:
+    """`infodict`, `mesg` and `ier`."""
+    result = solution.result
+    infodict = {"nfev": solution.nfev, "fvec": result.c, "inform": result.inform}
     if not as_minpack:
-        return result.x, pcov, details, result.message, int(solution.ending)
-    details |= minpack.factorization(solution.session.jacobian(), result.c)
-    details |= {"nfev": result.inform.c_eval, "njev": result.inform.j_eval}
-    return result.x, pcov, details, result.message, minpack.IER[solution.ending]
+        return infodict, result.message, int(solution.ending)
+    infodict |= minpack.factorization(solution.session.jacobian(), result.c)
+    infodict |= {"nfev": result.inform.c_eval, "njev": result.inform.j_eval}
+    return infodict, result.message, minpack.IER[solution.ending]
 
 
 def _start_and_box(f: Callable[..., Any], p0: Any, bounds: Any) -> tuple[Array, Box | None]:

@@ -12,6 +12,7 @@ from nls._solver.arrays import describe
 
 Numbers: TypeAlias = NDArray[Any]  # of float64 or complex128
 Flags: TypeAlias = NDArray[np.bool_]
+_PLAIN_NUMBERS = frozenset({int, float, np.float64})
 
 
 def _is_pandas(value: object, *kinds: str) -> bool:
@@ -34,9 +35,11 @@ def _widened(array: NDArray[Any]) -> Numbers:
 
 def mask_of(value: Any) -> Flags | None:
     """Which entries of a masked array, or of a list of them, are masked; None if none is."""
+    if value is None or type(value) is np.ndarray:
+        return None
     if isinstance(value, list | tuple) and any(map(np.ma.isMaskedArray, value)):
         mask = np.array([np.ma.getmaskarray(each) for each in value])
-    elif type(value) is not np.ndarray and np.ma.isMaskedArray(value):
+    elif np.ma.isMaskedArray(value):
         mask = np.ma.getmaskarray(value)
     else:
         return None
@@ -47,6 +50,8 @@ def as_numbers(name: str, value: Any) -> Numbers:
     """A new array of float64 or complex128. What is masked or missing becomes NaN."""
     if type(value) is np.ndarray and value.dtype.kind in "fiub":
         return value.astype(np.float64)
+    if type(value) in (list, tuple) and _PLAIN_NUMBERS.issuperset(map(type, value)):
+        return np.array(value, np.float64)
     if value is None:
         raise TypeError(f"{name} must be an array of numbers; got None.")
     try:
@@ -89,10 +94,12 @@ def _predictors(name: str, x: Any) -> Any:
 
 
 def _numbers_in(x: Any) -> Numbers | None:
+    if type(x) is np.ndarray:
+        return None if x.dtype.names else x
     if _is_pandas(x, "Series", "DataFrame"):
         floats = (x if x.ndim == 2 else x.to_frame()).select_dtypes("float64").to_numpy()
         return np.asarray(floats.T)
-    return x if type(x) is np.ndarray and not x.dtype.names else None
+    return None
 
 
 def _by_point(flags: Flags, shape: tuple[int, ...]) -> Flags | None:

@@ -1,49 +1,20 @@
-"""Runs the core on a problem in SciPy's terms, and says how it ended in SciPy's terms."""
+"""Runs the core on a problem in SciPy's terms."""
 
 import contextlib
-import operator
+import copy
+import numbers
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from typing import Any
 
 from nls._functions.derivatives import Derivatives, PatternGrewError
-from nls._functions.monitor import Ending, Monitor
+from nls._functions.monitor import Monitor
 from nls._functions.options import Options
 from nls._functions.residuals import Residuals
+from nls._functions.sessions import KeptSession, answer_all
+from nls._functions.solution import Solution, add_counts
 from nls._solver.arrays import Array, describe
-from nls._solver.control import Control
-from nls._solver.enums import Status
-from nls._solver.result import Inform, Result
+from nls._solver.result import Inform
 from nls._solver.session import Session
-
-_COUNTS = ["iter", "cg_iter", "inner_iter", "factorizations"]
-_COUNTS += ["c_eval", "difference_eval", "j_eval", "h_eval", "p_eval"]
-_MESSAGES = {
-    Ending.CALLBACK: "Stopped because `callback` raised `StopIteration`.",
-    Ending.GTOL: "Converged: the gradient is within `gtol`.",
-    Ending.XTOL: "Converged: the last step was within `xtol`.",
-    Ending.FTOL_AND_XTOL: "Converged: the last step was within both `ftol` and `xtol`.",
-}
-# Words of the core's message, by the test of SciPy's that is nearest to the one that held.
-_WORDS = {
-    Ending.XTOL: ("negligible beside x",),
-    Ending.FTOL: ("rounding error", "stop_f_relative", "stop_c_", "noise"),
-}
-
-
-@dataclass(slots=True)
-class Solution:
-    """A finished solve. The session still holds its Jacobian."""
-
-    result: Result
-    ending: Ending
-    session: Session
-    control: Control
-    operator: Callable[[Array], Any] | None
-
-    @property
-    def nfev(self) -> int:
-        return self.result.inform.c_eval - self.result.inform.difference_eval
 
 
 @contextlib.contextmanager
@@ -52,7 +23,7 @@ def _mapping(workers: Any) -> Iterator[Callable[..., Any]]:
     if callable(workers):
         yield workers
         return
-    count = operator.index(workers) if hasattr(workers, "__index__") else 0
+    count = int(workers) if isinstance(workers, numbers.Integral) else 0
     if count < 1 and count != -1:
         raise ValueError(
             f"`workers` must be a map-like callable, a number of processes, or -1 for one on each "
@@ -67,72 +38,65 @@ def _mapping(workers: Any) -> Iterator[Callable[..., Any]]:
         yield pool.map
 
 
-def _ending(result: Result, options: Options) -> tuple[Ending, str]:
-    if result.success:
-        for ending, words in _WORDS.items():
-            if any(word in result.message for word in words):
-                return ending, result.message
-        return Ending.GTOL, result.message
-    if result.status == Status.ITERATION_LIMIT and result.inform.iter + 1 == options.max_nfev:
-        return Ending.LIMIT, (
-            f"The maximum number of function evaluations is exceeded. Raise max_nfev from "
-            f"{options.max_nfev}, or solve again from this x."
-        )
-    at_limit = result.status in (Status.ITERATION_LIMIT, Status.TIME_LIMIT)
-    return Ending.LIMIT if at_limit else Ending.FAILURE, result.message
+class _Driver:
+    """One call's solve. A pattern that grows needs a new session, which goes on from the last."""
 
+    def __init__(self, residuals: Residuals, x0: Array, options: Options, mapper: Any) -> None:
+        self._residuals, self._options, self._mapper = residuals, options, mapper
+        self._derivatives = derivatives = Derivatives(residuals, x0, options)
+        self._products = derivatives.operator is not None
+        options.check_jacobian(residuals.first.size, derivatives.is_dense, self._products)
+        self._control = options.controls(derivatives.is_dense)
+        self._monitor = Monitor(options) if Monitor.is_needed(options) else None
 
-def _add_counts(inform: Inform, earlier: Inform) -> None:
-    for name in _COUNTS:
-        setattr(inform, name, getattr(inform, name) + getattr(earlier, name))
+    def _session(self) -> Session:
+        options, m = self._options, self._residuals.first.size
+        weights, sizes, steps = self._residuals.weights, options.typical_sizes, options.diff_step
+        J, H, P = self._derivatives.patterns()
+        if isinstance(J, str) and H is P is weights is sizes is steps is None:
+            return KeptSession.borrow(self._control, options.n, m, options.box)
+        return Session(self._control, options.n, m, (J, H, P), weights, options.box, sizes, steps)
 
+    def _converse(self, session: Session, x: Array, c: Array) -> None:
+        """Solve from x, where the residuals are known."""
+        residuals, functions = self._residuals, dict(self._derivatives.functions)
+        if self._monitor or self._mapper or not residuals.recipe:
+            known = [c]
+            functions["eval_c"] = lambda point: known.pop() if known else residuals(point)
+            session.solve(self._control, x, functions, self._products, self._monitor, self._mapper)
+            return
+        functions["eval_c"] = residuals
+        if session.begin(self._control, x, functions, self._products) > 0:
+            answer_all(session, c, residuals, functions)
 
-def _replaying(function: Callable[[Array], Any], first: Array) -> Callable[[Array], Any]:
-    pending = [first]
-    return lambda x: pending.pop() if pending else function(x)
-
-
-def _solve(residuals: Residuals, x: Array, options: Options, mapper: Any) -> Solution:
-    c = residuals.first
-    derivatives = Derivatives(residuals, x, options)
-    products = derivatives.operator is not None
-    options.check_jacobian(c.size, derivatives.is_dense, products)
-    control = options.controls(derivatives.is_dense)
-    monitor = Monitor(options) if Monitor.is_needed(options) else None
-    setting = residuals.weights, options.box, options.typical_sizes, options.diff_step
-    earlier: Inform | None = None
-    while True:  # a pattern that grows needs a new session, which goes on from the best point
-        session = Session(control, x.size, c.size, derivatives.patterns(), *setting)
-        functions = derivatives.functions | {"eval_c": _replaying(residuals, c)}
-        try:
-            result, grew = session.solve(control, x, functions, products, monitor, mapper), False
-        except PatternGrewError:
-            result, grew = session.result(), True
-        if grew:
-            control._set("maxit", max(control.maxit - result.inform.iter, 0))
+    def run(self, x: Array, c: Array) -> Solution:
+        monitor = self._monitor
+        earlier: Inform | None = None
+        while True:
+            session = self._session()
+            try:
+                self._converse(session, x, c)
+                break
+            except PatternGrewError:
+                result = session.result()
+            self._control = copy.copy(self._control)
+            self._control._set("maxit", max(self._control.maxit - result.inform.iter, 0))
             result.inform.c_eval -= 1  # the next session counts this point's
-        if earlier is not None:
-            _add_counts(result.inform, earlier)
-        if not grew:
-            break
-        x, c, earlier = result.x, result.c, result.inform
-        if monitor:
-            monitor.earlier_evaluations = earlier.c_eval - earlier.difference_eval
-
-    if monitor and monitor.ending is not None:
-        ending, result.message = monitor.ending, _MESSAGES[monitor.ending]
-        result.status = Status.CONVERGED if ending > 0 else Status.STOPPED
-        result.inform.status, result.inform.message = result.status, result.message
-    else:
-        ending, result.message = _ending(result, options)
-    if monitor and options.verbose:
-        monitor.print_summary(result)
-    return Solution(result, ending, session, control, derivatives.operator)
+            add_counts(result.inform, earlier)
+            x, c, earlier = result.x, result.c, result.inform
+            if monitor:
+                monitor.earlier_evaluations = earlier.c_eval - earlier.difference_eval
+        operator = self._derivatives.operator
+        solution = Solution(session, self._options, self._control, monitor, operator, earlier)
+        if monitor and self._options.verbose:
+            monitor.print_summary(solution.result)
+        return solution
 
 
 def solve(residuals: Residuals, x0: Array, options: Options) -> Solution:
     """Solve from the point at which `residuals` was first evaluated."""
     if options.workers is None:
-        return _solve(residuals, x0, options, None)
+        return _Driver(residuals, x0, options, None).run(x0, residuals.first)
     with _mapping(options.workers) as spread:
-        return _solve(residuals, x0, options, lambda _, points: list(spread(residuals, points)))
+        driver = _Driver(residuals, x0, options, lambda _, points: list(spread(residuals, points)))
+        return driver.run(x0, residuals.first)

@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from nls._functions.arguments import UNBOUNDED, Box, as_bounds, as_start, check_inside
-from nls._functions.driver import Solution, solve
+from nls._functions.driver import solve
 from nls._functions.monitor import optimality, optimize_result
 from nls._functions.options import LEFT_OUT, Options
 from nls._functions.residuals import Residuals, WithArguments
+from nls._functions.solution import Solution
 from nls._solver.arrays import Array, describe
 from nls._solver.control import Control
 from nls._solver.session import Session
@@ -111,8 +112,11 @@ def least_squares(
     options.check()
     options.take_tolerances({"ftol": ftol, "xtol": xtol, "gtol": gtol})
     check_inside("x0", start, options.box)
-    residuals = Residuals(bound["fun"], bound["fun"](start.copy()))
-    return _report(solve(residuals, start, options), options)
+    residuals = Residuals(bound["fun"], start)
+    solution = solve(residuals, start, options)
+    report = _report(solution, options)
+    solution.release()
+    return report
 
 
 def _bind(
@@ -156,7 +160,7 @@ def _report(solution: Solution, options: Options) -> "OptimizeResult":
     uncounted = options.method == "lm" and not callable(options.jac)
     return optimize_result(
         message=result.message,
-        success=solution.ending > 0,
+        success=solution.success,
         status=int(solution.ending),
         fun=result.c,
         x=result.x,

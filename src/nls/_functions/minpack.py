@@ -20,19 +20,19 @@ KEYWORDS = frozenset({"Dfun", "col_deriv", "maxfev", "epsfcn", "factor", "diag"}
 IER = {Ending.FTOL: 1, Ending.XTOL: 2, Ending.FTOL_AND_XTOL: 3, Ending.GTOL: 4}
 
 
-def limit_calls(function: Callable[[Array], Any], maxfev: Any) -> Callable[[Array], Any]:
+def limit_calls(function: Callable[..., Any], maxfev: Any) -> Callable[..., Any]:
     """MINPACK's `maxfev` counts every call, those for differences too."""
     limit = as_limit("maxfev", maxfev)
     left = limit
 
-    def limited(p: Array) -> Any:
+    def limited(*arguments: Any) -> Any:
         nonlocal left
         if left == 0:
             raise RuntimeError(
                 f"{NOT_FOUND}Number of calls to function has reached maxfev = {limit}."
             )
         left -= 1
-        return function(p)
+        return function(*arguments)
 
     return limited
 

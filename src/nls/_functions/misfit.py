@@ -17,17 +17,28 @@ class Misfit:
 
     def __init__(self, model: Callable[..., Any], data: Observations) -> None:
         self._model, self._x, self._y, self._kept = model, data.x, data.y, data.kept
+        self._sigma = data.sigma
         self._whiten = None if data.sigma is None else whitener(data.sigma, data.y)
-        self._vector_shape = data.y.shape if data.y.ndim == 1 else None
 
     def __call__(self, p: Array) -> Numbers:
-        values = self._model(self._x, *p)
+        return self.of_values(self._model(self._x, *p))
+
+    def of_values(self, values: Any) -> Numbers:
+        """The residuals, from what the model gave."""
         usual = type(values) is np.ndarray and values.dtype is _FLOAT64
-        if usual and values.shape == self._vector_shape:
-            residuals = values - self._y
-        else:
-            residuals = (self._conform(values) - self._y).ravel()
+        if not (usual and values.shape == self._y.shape):
+            values = self._conform(values)
+        residuals: Numbers = (values - self._y).ravel()
         return residuals if self._whiten is None else self._whiten(residuals)
+
+    def recipe(self) -> tuple[Any, ...] | None:
+        """The model, its leading arguments, y and sigma, if c is just (value - y) / sigma."""
+        y, sigma = self._y, self._sigma
+        if y.ndim != 1 or y.size == 1 or y.dtype.kind == "c":
+            return None
+        if sigma is not None and sigma.ndim != 1:
+            return None if sigma.ndim else (self._model, (self._x,), y, np.full(y.size, sigma))
+        return self._model, (self._x,), y, sigma
 
     def _conform(self, given: Any) -> Numbers:
         """The model's values, in a shape that pairs each with one observation."""

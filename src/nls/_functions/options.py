@@ -17,6 +17,7 @@ from nls._solver.enums import Model
 from nls._solver.specfile import read_specfile
 
 EPSILON = sys.float_info.epsilon
+_DEFAULTS = Control()
 _GLOBALIZATIONS = {"lm": "trust_region", "dogbox": "dogleg"}
 _LOSSES = ("linear", "huber", "soft_l1", "cauchy", "arctan")
 _LSMR_WITHOUT_COUNTERPART = ("damp", "conlim", "x0")
@@ -205,7 +206,11 @@ class Options:
         return asked | {counterparts[name]: given[name] for name in given if name in counterparts}
 
     def controls(self, is_dense: bool) -> Control:
-        """The spec file, then `control`, then the other arguments."""
+        """The spec file, then `control`, then the other arguments. The result may be shared."""
+        asked = self._method_controls(is_dense)
+        more = self.tolerances or self.max_nfev or self.hess or self.hprods
+        if not (asked or more) and self.control is self.specfile is None:
+            return _DEFAULTS
         named = self.control or {}
         control, named = (
             (copy.copy(named), {}) if isinstance(named, Control) else (Control(), named)
@@ -216,7 +221,7 @@ class Options:
             read_specfile(control, self.specfile, stacklevel=4)
         if named:
             control._update(named)
-        for name, value in self._method_controls(is_dense).items():
+        for name, value in asked.items():
             before = getattr(control, name)
             setattr(control, name, value)
             if name in named and getattr(control, name) != before:
@@ -227,7 +232,7 @@ class Options:
         if self.tolerances:
             control._update(self._stopping_controls(control))
         if self.max_nfev is not None:
-            chosen = "maxit" in named or control.maxit != Control().maxit
+            chosen = "maxit" in named or control.maxit != _DEFAULTS.maxit
             control._set("maxit", min(self.max_nfev - 1, control.maxit if chosen else math.inf))
         if self.hess:
             control._set("hessian_available", 2)

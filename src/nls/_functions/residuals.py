@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from nls._functions.data import Flags, Numbers, as_numbers, both_parts, is_sparse, mask_of
+from nls._functions.misfit import Misfit
 from nls._solver.arrays import Array
 
 _FLOAT64 = np.dtype(np.float64)
@@ -43,8 +44,9 @@ class Residuals:
     A residual that turns complex or masked later is undefined there, which shortens the step.
     """
 
-    def __init__(self, function: Callable[[Array], Any], first_value: Any) -> None:
-        self.function = function
+    def __init__(self, function: Callable[[Array], Any], x0: Array) -> None:
+        self._function = function
+        first_value = function(x0.copy())
         values = _as_vector(first_value)
         self.size = values.size
         self.is_complex = values.dtype.kind == "c"
@@ -60,6 +62,17 @@ class Residuals:
                 f"Residuals are not finite in the initial point: residual {i % self.size} is "
                 f"{self.first[i]}."
             )
+        #: How to evaluate them from C, if they need no arranging: see binding/evaluation.c.
+        self.recipe: tuple[Any, ...] | None = None
+        self._of_values: Callable[[Any], Any] | None = None
+        if self._plain:
+            self.recipe = function, None, None, None
+            if isinstance(function, Misfit) and (recipe := function.recipe()):
+                self.recipe, self._of_values = recipe, function.of_values
+
+    def finish(self, value: Any) -> Numbers:
+        """The residuals, from any value that the recipe's function gave."""
+        return self._arrange(self._of_values(value) if self._of_values else value)
 
     @property
     def weights(self) -> Array | None:
@@ -69,7 +82,7 @@ class Residuals:
         return np.tile(~self._mask, 1 + self.is_complex).astype(np.float64)
 
     def __call__(self, x: Array) -> Any:
-        value = self.function(x)
+        value = self._function(x)
         usual = type(value) is np.ndarray and value.dtype is _FLOAT64
         if usual and self._plain and value.shape == (self.size,):
             return value

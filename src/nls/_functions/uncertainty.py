@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from nls._functions.data import as_dense
-from nls._functions.driver import Solution
 from nls._functions.options import Options, warn
 from nls._functions.signature import parameter_names
+from nls._functions.solution import Solution
 from nls._solver.arrays import Array
 
 
@@ -32,16 +32,12 @@ def parameter_covariance(
     """Undetermined parameters have infinite entries, and bring a warning. Fixed ones have zeros."""
     covariance = solution.session.covariance()
     assert covariance is not None  # J is known wherever a solve converges
-    n, m = options.n, solution.result.c.size
+    n, m = options.n, solution.session.m
     free = None if options.box is None else options.box[0] < options.box[1]
     fitted = n if free is None else np.count_nonzero(free)
     finite = np.isfinite(covariance)
     if np.count_nonzero(finite) == n * n and m > fitted:
-        return (
-            covariance
-            if absolute_sigma
-            else covariance * (2 * solution.result.inform.obj / (m - fitted))
-        )
+        return covariance if absolute_sigma else covariance * (2 * solution.cost / (m - fitted))
 
     undetermined = ~np.diagonal(finite)
     if undetermined.any():
@@ -52,7 +48,7 @@ def parameter_covariance(
         _warn_of(f"{m} points leave none over to measure the scatter by")
         return covariance
     if not absolute_sigma:
-        covariance[finite] *= 2 * solution.result.inform.obj / (m - fitted)
+        covariance[finite] *= 2 * solution.cost / (m - fitted)
     if undetermined.any():
         names = parameter_names(model)
         listed = (names[j] if j < len(names) else f"p[{j}]" for j in np.flatnonzero(undetermined))

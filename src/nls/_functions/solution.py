@@ -1,0 +1,101 @@
+"""How a solve ended, in SciPy's terms."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from nls._functions.monitor import Ending, Monitor
+from nls._functions.options import Options
+from nls._functions.sessions import KeptSession
+from nls._solver.arrays import Array
+from nls._solver.binding import doubles, ffi, lib
+from nls._solver.control import Control
+from nls._solver.enums import Status
+from nls._solver.result import Inform, Result
+from nls._solver.session import Session
+
+_INFORM = ffi.typeof("struct nls_inform_type *")
+_COUNTS = ["iter", "cg_iter", "inner_iter", "factorizations"]
+_COUNTS += ["c_eval", "difference_eval", "j_eval", "h_eval", "p_eval"]
+_MESSAGES = {
+    Ending.CALLBACK: "Stopped because `callback` raised `StopIteration`.",
+    Ending.GTOL: "Converged: the gradient is within `gtol`.",
+    Ending.XTOL: "Converged: the last step was within `xtol`.",
+    Ending.FTOL_AND_XTOL: "Converged: the last step was within both `ftol` and `xtol`.",
+}
+# Words of the core's message, by the test of SciPy's that is nearest to the one that held.
+_WORDS = {
+    Ending.XTOL: ("negligible beside x",),
+    Ending.FTOL: ("rounding error", "stop_f_relative", "stop_c_", "noise"),
+}
+
+
+def _ending(result: Result, options: Options) -> tuple[Ending, str]:
+    if result.success:
+        for ending, words in _WORDS.items():
+            if any(word in result.message for word in words):
+                return ending, result.message
+        return Ending.GTOL, result.message
+    if result.status == Status.ITERATION_LIMIT and result.inform.iter + 1 == options.max_nfev:
+        return Ending.LIMIT, (
+            f"The maximum number of function evaluations is exceeded. Raise max_nfev from "
+            f"{options.max_nfev}, or solve again from this x."
+        )
+    at_limit = result.status in (Status.ITERATION_LIMIT, Status.TIME_LIMIT)
+    return Ending.LIMIT if at_limit else Ending.FAILURE, result.message
+
+
+def add_counts(inform: Inform, earlier: Inform | None) -> None:
+    for name in _COUNTS if earlier else ():
+        setattr(inform, name, getattr(inform, name) + getattr(earlier, name))
+
+
+@dataclass
+class Solution:
+    """A finished solve. The full report is read from the session only if it is wanted."""
+
+    session: Session
+    options: Options
+    control: Control
+    monitor: Monitor | None
+    operator: Callable[[Array], Any] | None
+    earlier: Inform | None  #: the counts of the sessions before this one
+
+    def __post_init__(self) -> None:
+        self.x, inform = np.empty(self.session.n), ffi.new(_INFORM)
+        lib.session_read(self.session._core, doubles(self.x), ffi.NULL, ffi.NULL, inform)
+        self.cost: float = inform.obj
+        self._stopped = self.monitor.ending if self.monitor else None
+        self.success: bool = inform.status == 0 if self._stopped is None else self._stopped > 0
+
+    @cached_property
+    def _report(self) -> tuple[Result, Ending]:
+        result = self.session.result()
+        add_counts(result.inform, self.earlier)
+        if self._stopped is None:
+            ending, result.message = _ending(result, self.options)
+        else:
+            ending, result.message = self._stopped, _MESSAGES[self._stopped]
+            result.inform.status = Status.CONVERGED if self.success else Status.STOPPED
+        result.inform.message = result.message
+        return result, ending
+
+    @property
+    def result(self) -> Result:
+        return self._report[0]
+
+    @property
+    def ending(self) -> Ending:
+        return self._report[1]
+
+    @property
+    def nfev(self) -> int:
+        return self.result.inform.c_eval - self.result.inform.difference_eval
+
+    def release(self) -> None:
+        """Let another solve have the session. Nothing more may be read from it."""
+        if isinstance(self.session, KeptSession):
+            self.session.give_back()
