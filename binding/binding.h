@@ -2,6 +2,7 @@
 #ifndef NLS_BINDING_H
 #define NLS_BINDING_H
 
+#include "api/batch.h"
 #include "api/controls.h"
 #include "api/loss.h"
 #include "api/session.h"

@@ -15,6 +15,7 @@ HEADERS = (
     "csrc/api/loss.h",
     "csrc/api/specfile.h",
     "csrc/api/session.h",
+    "csrc/api/batch.h",
     "binding/binding.h",
 )
 HOST = """

@@ -18,6 +18,7 @@ generated = custom_target(
     '../csrc/api/loss.h',
     '../csrc/api/specfile.h',
     '../csrc/api/session.h',
+    '../csrc/api/batch.h',
     'binding.h',
   ),
 )

@@ -67,6 +67,7 @@ core_sources = files(
   'iteration/stall.c',
   'iteration/stopping.c',
   'iteration/tensor_step.c',
+  'api/batch.c',
   'api/control_table.c',
   'api/controls.c',
   'api/loss.c',

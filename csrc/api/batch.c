@@ -1,0 +1,158 @@
+#include "api/batch.h"
+
+#include "api/controls.h"
+#include "base/vector.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+enum { LOSS_LAYERS = 3 };
+
+typedef struct Slot {
+  Session *session;
+  int fit;
+  int request; /* 0 if the slot is idle */
+} Slot;
+
+struct Batch {
+  Arena arena;
+  Control control;
+  int n, m, supplies;
+  Slot *slots;
+  int slot_count;
+
+  Chunk chunk;
+  int begun;
+
+  Round round;
+  int request;
+  double *answer; /* for one fit */
+};
+
+static bool create_session(Batch *batch, Slot *slot, const Host *host, const double *lower,
+                           const double *upper) {
+  const Pattern patterns[3] = {{.format = "dense_by_columns"}};
+  slot->session = session_create(host);
+  return slot->session &&
+         session_import(slot->session, &batch->control, batch->n, batch->m, patterns, NULL) ==
+             NLS_READY &&
+         session_bound(slot->session, lower, upper) == NLS_READY;
+}
+
+Batch *batch_create(const Host *host, const Control *control, int n, int m, const double *lower,
+                    const double *upper, int slots, int supplies) {
+  Batch *batch = calloc(1, sizeof *batch);
+  if (!batch) return NULL;
+  *batch = (Batch){.control = *control, .n = n, .m = m, .supplies = supplies | UNTIMED};
+  batch->slots = ALLOCATE(&batch->arena, Slot, slots);
+  batch->round.fits = ALLOCATE(&batch->arena, int, slots);
+  batch->round.points = ALLOCATE(&batch->arena, double, (Offset)n *slots);
+  batch->round.z = ALLOCATE(&batch->arena, double, (Offset)m *slots);
+  batch->answer = ALLOCATE(&batch->arena, double, (Offset)m *larger_int(n, LOSS_LAYERS));
+  bool made = !batch->arena.failed;
+  while (made && batch->slot_count < slots)
+    made = create_session(batch, &batch->slots[batch->slot_count++], host, lower, upper);
+  if (made) return batch;
+  batch_destroy(batch);
+  return NULL;
+}
+
+void batch_destroy(Batch *batch) {
+  if (!batch) return;
+  for (int k = 0; k < batch->slot_count; k++) session_destroy(batch->slots[k].session);
+  arena_release(&batch->arena);
+  free(batch);
+}
+
+const Round *batch_round(const Batch *batch) { return &batch->round; }
+
+static void record(Batch *batch, const Slot *slot) {
+  const Chunk *chunk = &batch->chunk;
+  const Offset fit = slot->fit, n = batch->n;
+  Inform inform;
+  session_read(slot->session, chunk->values + fit * n, NULL, NULL, &inform);
+  chunk->objective[fit] = inform.obj;
+  chunk->status[fit] = inform.status;
+  chunk->iterations[fit] = inform.iter;
+  if (inform.status != NLS_CONVERGED)
+    (void)snprintf(chunk->messages + fit * MESSAGE_SIZE, MESSAGE_SIZE, "%s", inform.message);
+  else if (session_covariance(slot->session, chunk->covariance + fit * n * n) < 0)
+    vector_fill(n * n, NAN, chunk->covariance + fit * n * n);
+  batch->round.ended++;
+}
+
+/* Leaves the slot waiting on behalf of a new fit, or idle if none is left. */
+static void refill(Batch *batch, Slot *slot) {
+  while (batch->begun < batch->chunk.count) {
+    slot->fit = batch->begun++;
+    const double *start = batch->chunk.starts + (Offset)slot->fit * batch->n;
+    slot->request = session_start(slot->session, &batch->control, start, batch->supplies);
+    if (slot->request > 0) return;
+    record(batch, slot);
+  }
+  slot->request = 0;
+}
+
+static void join_round(Batch *batch, const Slot *slot) {
+  Round *round = &batch->round;
+  const Query *query = session_query(slot->session);
+  const Offset place = round->count++;
+  round->fits[place] = slot->fit;
+  if (slot->request == EVAL_LOSS)
+    vector_copy(batch->m, query->y, round->z + place * batch->m);
+  else
+    for (Offset j = 0; j < batch->n; j++)
+      round->points[j * batch->slot_count + place] = query->x[j];
+}
+
+/* Requests for c go last, since every fit comes back to one: the rounds then stay full. */
+static int gather(Batch *batch) {
+  batch->request = batch->round.count = 0;
+  for (int k = 0; k < batch->slot_count; k++)
+    batch->request = larger_int(batch->slots[k].request, batch->request);
+  for (int k = 0; k < batch->slot_count && batch->request; k++)
+    if (batch->slots[k].request == batch->request) join_round(batch, &batch->slots[k]);
+  return batch->request;
+}
+
+int batch_begin(Batch *batch, const Chunk *chunk) {
+  batch->chunk = *chunk;
+  batch->begun = batch->round.ended = 0;
+  for (int k = 0; k < batch->slot_count; k++) refill(batch, &batch->slots[k]);
+  return gather(batch);
+}
+
+/* A missing datum's row is zero, even if the model is undefined there. */
+static inline double scaled(double scale, double value) {
+  const double product = scale * value;
+  return scale != 0 ? product : 0;
+}
+
+/* One fit's part of the answer, as its session takes it. */
+static const double *translate(Batch *batch, int fit, const double *values) {
+  const Offset m = batch->m, layer = batch->round.count * m;
+  const double *data = batch->chunk.data + fit * m, *scales = batch->chunk.scales + fit * m;
+  double *out = batch->answer;
+  if (batch->request == NLS_EVAL_C)
+    for (Offset i = 0; i < m; i++) out[i] = scaled(scales[i], values[i] - data[i]);
+  else if (batch->request == NLS_EVAL_J)
+    for (Offset j = 0; j < batch->n; j++)
+      for (Offset i = 0; i < m; i++) out[j * m + i] = scaled(scales[i], values[j * layer + i]);
+  else
+    for (Offset j = 0; j < LOSS_LAYERS; j++) vector_copy(m, values + j * layer, out + j * m);
+  return out;
+}
+
+int batch_answer(Batch *batch, const double *values) {
+  batch->round.ended = 0;
+  for (int k = 0; k < batch->slot_count && batch->request; k++) {
+    Slot *slot = &batch->slots[k];
+    if (slot->request != batch->request) continue;
+    slot->request = session_answer(slot->session, translate(batch, slot->fit, values));
+    values += batch->m;
+    if (slot->request > 0) continue;
+    record(batch, slot);
+    refill(batch, slot);
+  }
+  return gather(batch);
+}
