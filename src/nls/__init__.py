@@ -1,5 +1,8 @@
 """Nonlinear least squares: minimize half the weighted sum of the squares of residuals c(x)."""
 
+from nls._bulk.blocks.least_squares_blocks import least_squares_blocks
+from nls._bulk.many.fit_many import fit_many
+from nls._bulk.many.fits import Fits
 from nls._fitting.fit import fit
 from nls._fitting.result import Fit
 from nls._functions.check_derivatives import DerivativeReport, check_derivatives
@@ -30,6 +33,7 @@ __all__ = [
     "DerivativeReport",
     "Differences",
     "Fit",
+    "Fits",
     "Globalization",
     "Inform",
     "LinearSolver",
@@ -47,5 +51,7 @@ __all__ = [
     "check_derivatives",
     "curve_fit",
     "fit",
+    "fit_many",
     "least_squares",
+    "least_squares_blocks",
 ]

@@ -1,0 +1,1 @@
+"""One problem whose rows come in blocks."""

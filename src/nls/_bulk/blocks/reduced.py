@@ -1,0 +1,65 @@
+"""The problem of n + 1 rows that the core solves in place of the whole one."""
+
+import contextlib
+from collections.abc import Iterator
+
+import numpy as np
+
+from nls._bulk.blocks.passes import Passes
+from nls._bulk.blocks.triangle import Triangle, combine
+from nls._bulk.progress import Progress
+from nls._solver.arrays import Array
+
+
+class Reduced:
+    """One pass over the blocks gives both c and J at a point, since most trials are accepted."""
+
+    def __init__(self, passes: Passes, progress: Progress) -> None:
+        self._passes, self._progress = passes, progress
+        self.count = 0  #: of passes
+        self.rows = 0
+        self._latest: tuple[Array, Triangle] | None = None
+        self._accepted: tuple[Array, Triangle] | None = None
+
+    def residuals(self, x: Array) -> Array:
+        return self.triangle_at(x).residuals()
+
+    def jacobian(self, x: Array) -> Array:
+        triangle = self.triangle_at(x)
+        self._accepted = x, triangle
+        return triangle.jacobian()
+
+    def triangle_at(self, x: Array) -> Triangle:
+        for known in (self._latest, self._accepted):
+            if known is not None and np.array_equal(known[0], x):
+                return known[1]
+        self._latest = x, self.make_pass(x)
+        return self._latest[1]
+
+    def make_pass(self, x: Array, for_covariance: bool = False) -> Triangle:
+        self.count += 1
+        self._progress.restart(f"pass {self.count}")
+        with contextlib.closing(self._passes.triangles(x, for_covariance)) as triangles:
+            total = combine(self._until_undefined(triangles))
+        if self.count == 1 and not total.rows:
+            raise ValueError("The blocks have no rows.")
+        self.rows = self.rows or total.rows
+        if total.defined and total.rows != self.rows:
+            raise ValueError(
+                f"The blocks had {self.rows} rows at the start, and {total.rows} at a later point."
+            )
+        return total
+
+    def _until_undefined(self, triangles: Iterator[Triangle]) -> Iterator[Triangle]:
+        """One undefined block settles the fate of a trial, so the rest are not waited for."""
+        for number, triangle in enumerate(triangles):
+            self._progress.advance()
+            yield triangle
+            if triangle.defined:
+                continue
+            if self.count == 1:
+                raise ValueError(
+                    f"The residuals or the Jacobian of block {number} are not finite at x0, or "
+                    "are too large to square."
+                )
+            return

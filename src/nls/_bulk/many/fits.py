@@ -1,0 +1,72 @@
+"""What `fit_many` reports."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nls._solver.arrays import Array
+from nls._solver.enums import Status
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fits:
+    """The results of `fit_many`. Each array has one row a fit, and one column a parameter.
+
+    A fit that failed has the best values that it reached, or NaN if it could not begin, and its
+    errors are NaN. An error is infinite if the data do not determine the parameter, and 0 if the
+    parameter is fixed.
+    """
+
+    names: list[str]
+    values: Array
+    stderr: Array
+    covariance: Array | None  #: a matrix a fit, if it was asked for
+    chisqr: Array  #: the sum of the squares of the weighted residuals, or twice the robust cost
+    dof: NDArray[np.intc]  #: the data that are not missing, less the free parameters
+    iterations: NDArray[np.intc]
+    status: NDArray[np.intc]  #: the numbers of `Status`
+    message: NDArray[np.object_]  #: why the fit failed, or "Converged."
+
+    @property
+    def success(self) -> NDArray[np.bool_]:
+        """Whether each fit converged."""
+        return np.equal(self.status, Status.CONVERGED)
+
+    @property
+    def params(self) -> dict[str, Array]:
+        """The values of each parameter, by name."""
+        return dict(zip(self.names, self.values.T, strict=True))
+
+    def __len__(self) -> int:
+        return len(self.status)
+
+    def __repr__(self) -> str:
+        statuses, counts = np.unique(self.status, return_counts=True)
+        tally = "".join(
+            f", {count} {Status(status).name.lower()}"
+            for status, count in zip(statuses[::-1], counts[::-1], strict=True)
+        )
+        return f"<Fits of {', '.join(self.names)} to {len(self)} data sets{tally}>"
+
+
+def blank_fits(names: list[str], count: int, covariance: bool) -> Fits:
+    """The results of fits that have not begun."""
+    n = len(names)
+    return Fits(
+        names,
+        values=np.full((count, n), np.nan),
+        stderr=np.full((count, n), np.nan),
+        covariance=np.full((count, n, n), np.nan) if covariance else None,
+        chisqr=np.full(count, np.nan),
+        dof=np.zeros(count, np.intc),
+        iterations=np.zeros(count, np.intc),
+        status=np.full(count, Status.BAD_INPUT, np.intc),
+        message=np.empty(count, object),
+    )
+
+
+def copy_fits(part: Fits, whole: Fits, first: int) -> None:
+    for field in fields(Fits):
+        if isinstance(array := getattr(part, field.name), np.ndarray):
+            getattr(whole, field.name)[first : first + len(part)] = array
