@@ -80,6 +80,14 @@ def both_parts(values: Numbers) -> Numbers:
     return np.concatenate([values.real, values.imag])
 
 
+def _real_column(column: Any) -> Any:
+    """A pandas Series in double precision, if it holds real numbers."""
+    pandas = sys.modules["pandas"]
+    if pandas.api.types.infer_dtype(column) not in ("integer", "floating", "mixed-integer-float"):
+        return column
+    return pandas.Series(_widened(column.to_numpy()), column.index, name=column.name)
+
+
 def _predictors(name: str, x: Any) -> Any:
     """Numbers in double precision. A pandas object stays one, and other objects are left alone."""
     if isinstance(x, np.ndarray):
@@ -87,10 +95,8 @@ def _predictors(name: str, x: Any) -> Any:
     if isinstance(x, list | tuple | range) or _is_pandas(x, "Index"):
         return as_numbers(name, x)
     if _is_pandas(x, "Series"):
-        return x.astype(np.float64) if x.dtype.kind in "fiu" else x
-    if _is_pandas(x, "DataFrame"):
-        return x.astype({key: np.float64 for key, kind in x.dtypes.items() if kind.kind in "fiu"})
-    return x
+        return _real_column(x)
+    return x.apply(_real_column) if _is_pandas(x, "DataFrame") else x
 
 
 def _numbers_in(x: Any) -> Numbers | None:

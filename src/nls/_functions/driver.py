@@ -4,10 +4,11 @@ import contextlib
 import copy
 import numbers
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 from nls._functions.derivatives import Derivatives, PatternGrewError
-from nls._functions.monitor import Monitor
+from nls._functions.monitor import AllowanceSpentError, Monitor
 from nls._functions.options import Options
 from nls._functions.residuals import Residuals
 from nls._functions.sessions import KeptSession, answer_all
@@ -47,7 +48,7 @@ class _Driver:
         self._products = derivatives.operator is not None
         options.check_jacobian(residuals.first.size, derivatives.is_dense, self._products)
         self._control = options.controls(derivatives.is_dense)
-        self._monitor = Monitor(options) if Monitor.is_needed(options) else None
+        self._monitor = Monitor.if_needed(options, self._control)
 
     def _session(self) -> Session:
         options, m = self._options, self._residuals.first.size
@@ -61,13 +62,26 @@ class _Driver:
         """Solve from x, where the residuals are known."""
         residuals, functions = self._residuals, dict(self._derivatives.functions)
         if self._monitor or self._mapper or not residuals.recipe:
-            known = [c]
-            functions["eval_c"] = lambda point: known.pop() if known else residuals(point)
-            session.solve(self._control, x, functions, self._products, self._monitor, self._mapper)
+            self._converse_watched(session, x, [c], functions)
             return
         functions["eval_c"] = residuals
         if session.begin(self._control, x, functions, self._products) > 0:
             answer_all(session, c, residuals, functions)
+
+    def _converse_watched(
+        self, session: Session, x: Array, known: list[Array], functions: dict[str, Any]
+    ) -> None:
+        monitor = self._monitor
+
+        def eval_c(point: Array) -> Any:
+            if monitor and monitor.counts_evaluations:
+                monitor.check_allowance(session)
+            return known.pop() if known else self._residuals(point)
+
+        functions["eval_c"] = eval_c
+        watch = partial(monitor.watch, session) if monitor else None
+        with contextlib.suppress(AllowanceSpentError):
+            session.solve(self._control, x, functions, self._products, watch, self._mapper)
 
     def run(self, x: Array, c: Array) -> Solution:
         monitor = self._monitor
@@ -81,7 +95,8 @@ class _Driver:
                 result = session.result()
             self._control = copy.copy(self._control)
             self._control._set("maxit", max(self._control.maxit - result.inform.iter, 0))
-            result.inform.c_eval -= 1  # the next session counts this point's
+            result.inform.c_eval -= 1  # the next session counts those at this point
+            result.inform.j_eval -= 1
             add_counts(result.inform, earlier)
             x, c, earlier = result.x, result.c, result.inform
             if monitor:
@@ -98,5 +113,5 @@ def solve(residuals: Residuals, x0: Array, options: Options) -> Solution:
     if options.workers is None:
         return _Driver(residuals, x0, options, None).run(x0, residuals.first)
     with _mapping(options.workers) as spread:
-        driver = _Driver(residuals, x0, options, lambda _, points: list(spread(residuals, points)))
+        driver = _Driver(residuals, x0, options, lambda _, xs: list(spread(residuals, list(xs))))
         return driver.run(x0, residuals.first)

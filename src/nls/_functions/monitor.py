@@ -9,7 +9,11 @@ import numpy as np
 
 from nls._functions.options import Options
 from nls._solver.arrays import Array
-from nls._solver.result import Result
+from nls._solver.binding import doubles, lib
+from nls._solver.control import Control
+from nls._solver.enums import Globalization, Status
+from nls._solver.result import Inform, Result
+from nls._solver.session import Session
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
@@ -60,11 +64,22 @@ def _print_row(*cells: object) -> None:
     print("".join(f"{cell:^16}" for cell in cells).rstrip())
 
 
-class Monitor:
-    """A session's `watch`. If it stops the solve, `ending` says why."""
+def forget_pending(session: Session, inform: Inform) -> None:
+    """The core counts an evaluation as it asks for it. Take back one that it still awaits."""
+    if session.information().status == Status.EVAL_C:
+        inform.c_eval -= 1
+        inform.difference_eval -= lib.session_preview(session._core, 0, doubles(session.x.copy()))
 
-    def __init__(self, options: Options) -> None:
-        self._options = options
+
+class AllowanceSpentError(Exception):
+    """The next evaluation would exceed `max_nfev`."""
+
+
+class Monitor:
+    """Watches the sessions of one solve. If it stops them, `ending` says why."""
+
+    def __init__(self, options: Options, counts_evaluations: bool) -> None:
+        self._options, self.counts_evaluations = options, counts_evaluations
         given = {} if options.relative_tolerances else options.tolerances
         self._gtol, self._xtol = given.get("gtol", 0), given.get("xtol", 0)
         self._last: Result | None = None
@@ -73,18 +88,30 @@ class Monitor:
         self.earlier_evaluations = 0  #: by the sessions before this one
         self.ending: Ending | None = None
 
-    @staticmethod
-    def is_needed(options: Options) -> bool:
-        has_tests = bool(options.tolerances) and not options.relative_tolerances
-        return has_tests or options.verbose > 0 or options.callback is not None
+    @classmethod
+    def if_needed(cls, options: Options, control: Control) -> "Monitor | None":
+        # The other step rules evaluate once an iteration, so that `maxit` keeps their count.
+        counts = bool(options.max_nfev) and control.globalization == Globalization.LINE_SEARCH
+        has_tests = options.tolerances and not options.relative_tolerances
+        needed = counts or has_tests or options.verbose or options.callback is not None
+        return cls(options, counts) if needed else None
 
-    def __call__(self, now: Result) -> bool:
+    def _evaluations(self, inform: Inform) -> int:
+        return self.earlier_evaluations + inform.c_eval - inform.difference_eval
+
+    def check_allowance(self, session: Session) -> None:
+        if self._evaluations(session.information()) > (self._options.max_nfev or np.inf):
+            self.ending = Ending.LIMIT
+            raise AllowanceSpentError
+
+    def watch(self, session: Session, now: Result) -> bool:
         last, options = self._last, self._options
         if last is not None and np.array_equal(last.x, now.x):
             return False
         self._last = now
         self._steps += last is not None
-        nfev = self.earlier_evaluations + now.inform.c_eval - now.inform.difference_eval
+        forget_pending(session, now.inform)
+        nfev = self._evaluations(now.inform)
         cost, measure = now.inform.obj, optimality(now.x, now.g, options)
         if last is None:
             self._first_cost = cost

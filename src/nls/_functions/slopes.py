@@ -98,14 +98,15 @@ class Ladder:
 
     def _finished(self, step: float) -> bool:
         moved = self._moves > 0
-        if not (moved.any() and step >= 1e-5 * self._size):
+        if not moved.any():
             return False
+        spent = self._resolved and bool(self._bent[moved].all())
+        size = self._size if spent else max(self._size, 1)  # a small x says nothing of its scale
         pending = ~self._confirmed & (moved | (self._claim != 0))
         if not pending.any():
-            return True
+            return step >= 1e-5 * size
         exact = (self._error < 1e-11 * np.abs(self._best)).any()
-        spent = self._bent[moved].all() and (self._resolved or moved[pending].all())
-        return step >= 1e-2 * self._size and bool(exact or spent)
+        return step >= 1e-2 * size and bool(exact or self._bent[moved].all())
 
     def climb(self) -> Column:
         highest = 1e20 * max(self._size, 1)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from nls._functions.monitor import Ending, Monitor
+from nls._functions.monitor import Ending, Monitor, forget_pending
 from nls._functions.options import Options
 from nls._functions.sessions import KeptSession
 from nls._solver.arrays import Array
@@ -21,6 +21,10 @@ _INFORM = ffi.typeof("struct nls_inform_type *")
 _COUNTS = ["iter", "cg_iter", "inner_iter", "factorizations"]
 _COUNTS += ["c_eval", "difference_eval", "j_eval", "h_eval", "p_eval"]
 _MESSAGES = {
+    Ending.LIMIT: (
+        "The maximum number of function evaluations is exceeded. Raise max_nfev, or solve again "
+        "from this x."
+    ),
     Ending.CALLBACK: "Stopped because `callback` raised `StopIteration`.",
     Ending.GTOL: "Converged: the gradient is within `gtol`.",
     Ending.XTOL: "Converged: the last step was within `xtol`.",
@@ -40,10 +44,7 @@ def _ending(result: Result, options: Options) -> tuple[Ending, str]:
                 return ending, result.message
         return Ending.GTOL, result.message
     if result.status == Status.ITERATION_LIMIT and result.inform.iter + 1 == options.max_nfev:
-        return Ending.LIMIT, (
-            f"The maximum number of function evaluations is exceeded. Raise max_nfev from "
-            f"{options.max_nfev}, or solve again from this x."
-        )
+        return Ending.LIMIT, _MESSAGES[Ending.LIMIT]
     at_limit = result.status in (Status.ITERATION_LIMIT, Status.TIME_LIMIT)
     return Ending.LIMIT if at_limit else Ending.FAILURE, result.message
 
@@ -78,6 +79,7 @@ class Solution:
         if self._stopped is None:
             ending, result.message = _ending(result, self.options)
         else:
+            forget_pending(self.session, result.inform)
             ending, result.message = self._stopped, _MESSAGES[self._stopped]
             result.inform.status = Status.CONVERGED if self.success else Status.STOPPED
         result.inform.message = result.message
