@@ -9,6 +9,8 @@ MODULES = {
     "nist-models": "small",
     "mgh": "small",
     "methods": "methods",
+    "boxes": "everyday",
+    "colouring": "everyday",
     "spectrum": "large",
     "products": "large",
     "grid": "sparse",

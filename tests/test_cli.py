@@ -96,10 +96,10 @@ def test_no_convergence_is_status_1(nls_solve):
         ("x0 = [1]", None, "must define eval_c"),
         ("x0 = [1", None, "problem.py, line 1"),
         ("import sys\nsys.exit(0)", None, "SystemExit"),
-        (LINE, None, "eval_j"),
+        (LINE + "bounds = (1, 0)", None, "no value for x[0]"),
         (LINE + "def eval_j(x): return 1 / 0", None, "line 4: ZeroDivisionError"),
         (LINE + "def eval_j(x): return [1]", None, "eval_j must have shape (3, 2)"),
-        (LINE + JACOBIAN, "model-used newton", "eval_h"),
+        (LINE, "model-used newton", "eval_h"),
         (LINE + JACOBIAN, "print-level loud", "run.spc, line 2"),
     ],
 )

@@ -103,7 +103,7 @@ bool judge_unknown_lost(Judge *judge, const Point *at, const Point *trial) {
   for (int j = 0; j < judge->n; j++) {
     if (!(trial->column_norms[j] < collapse * at->column_norms[j])) continue;
     judge->bounds_refused += wary;
-    if (wary || fabs(trial->x[j] - at->x[j]) > 1.01 * judge->extents->x[j]) return true;
+    if (wary || fabs(trial->x[j] - at->x[j]) > 0.99 * judge->extents->x[j]) return true;
   }
   return false;
 }
