@@ -91,8 +91,8 @@ def test_a_linear_problem_has_the_active_set_of_an_exact_method(seed):
 
 
 @pytest.mark.parametrize("linear_solver", ["auto", "lanczos"])
-def test_a_sparse_problem_with_hundreds_of_active_bounds(linear_solver):
-    problem = large.grid(30)
+def test_a_sparse_problem_with_many_active_bounds(linear_solver):
+    problem = large.grid(45)
     pattern = problem.jac(problem.x0)
     free = solve(problem.fun, problem.jac, problem.x0, (-INF, INF), pattern).x
     lower, upper = np.quantile(free, [0.2, 0.7])

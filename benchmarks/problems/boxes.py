@@ -7,7 +7,7 @@ from benchmarks.problems.mgh import Array, Problem
 
 
 def random_boxes(problem: Problem, count: int, seed: int = 1) -> list[tuple[Array, Array]]:
-    """Boxes that hold the start, and cut about a third of the unknowns off from the free solution."""
+    """Boxes that hold the start, and cut a third of the unknowns off from the free solution."""
     with nls.Solver() as solver, np.errstate(all="ignore"):
         solver.import_(problem.n, problem.m)
         x0, solution = problem.x0, solver.solve_with_mat(problem.x0, problem.fun, problem.jac).x

@@ -30,8 +30,10 @@ static double least_step(const Spacing *spacing, double x) {
 }
 
 double spacing_begin(Spacing *spacing, double x) {
-  const double usual = power_of_two(USUAL_SHARE * (x != 0 ? fabs(x) : 1));
+  const double by_size = USUAL_SHARE * (x != 0 ? fabs(x) : 1);
+  const double usual = power_of_two(larger(by_size, spacing->shortest));
   spacing->first = spacing->absolute ? spacing->settled.step : usual;
+  spacing->longest_usual = larger(by_size, spacing->longest_usual);
   spacing->first = larger(spacing->first, least_step(spacing, x));
   spacing->tries = 0;
   spacing->too_small = 0;
@@ -44,7 +46,7 @@ double spacing_forward(const Spacing *spacing) {
 }
 
 void spacing_doubt(Spacing *spacing) {
-  spacing->settled.change = 0;
+  spacing->settled.change = spacing->shortest = spacing->longest_usual = 0;
   spacing->absolute = spacing->absolute && spacing->noise > 0;
 }
 
@@ -62,13 +64,21 @@ static bool is_familiar(const Spacing *spacing, Response response) {
          response.change > spacing->settled.change / 10;
 }
 
+/* An unknown that passes near zero keeps a step that stands out from the rounding error in c. */
+static void note_effect(Spacing *spacing, const Setting *setting, Response response) {
+  const double reach = setting->terms * (response.step / response.change);
+  const double shortest = smaller(USUAL_SHARE * reach / 4, spacing->longest_usual);
+  spacing->shortest = shortest;
+}
+
 bool spacing_trusts(Spacing *spacing, const Setting *setting, Response forward) {
   if (forward.change == 0) return spacing->flat != RESPONSIVE;
   spacing->flat = RESPONSIVE;
+  note_effect(spacing, setting, forward);
   const Response lengthened = {.change = forward.change * (spacing->first / forward.step)};
   if (is_familiar(spacing, lengthened)) return true;
   return !spacing->absolute && forward.change > 1e4 * noise_of(spacing, setting) &&
-         lengthened.change < 1e-2 * setting->residual;
+         forward.change < 1e-2 * setting->residual;
 }
 
 double spacing_error(const Spacing *spacing, const Setting *setting, Response response) {
@@ -97,7 +107,8 @@ static bool discover_noise(Spacing *spacing, const Setting *setting, Response la
   return true;
 }
 
-static double settle(Spacing *spacing, Response response) {
+static double settle(Spacing *spacing, const Setting *setting, Response response) {
+  note_effect(spacing, setting, response);
   spacing->absolute |= spacing->tries > 1;
   spacing->settled = response;
   spacing->flat = RESPONSIVE;
@@ -182,5 +193,5 @@ double spacing_next(Spacing *spacing, const Setting *setting, Response response)
                           ? 0
                           : improve(spacing, setting, response);
   /* The derivative in hand is that of the last step tried, so an earlier one is tried again. */
-  return next > 0 ? next : measured ? settle(spacing, response) : response.step;
+  return next > 0 ? next : measured ? settle(spacing, setting, response) : response.step;
 }

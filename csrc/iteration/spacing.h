@@ -20,9 +20,10 @@ typedef struct Setting {
 
 typedef struct Spacing {
   /* Kept from point to point. */
-  Response settled; /* at the end of the last search; zero before one */
-  bool absolute;    /* that step is kept. Otherwise steps are a share of x. */
-  double noise;     /* in the residuals, if it has shown itself to be above rounding */
+  Response settled;               /* at the end of the last search; zero before one */
+  bool absolute;                  /* that step is kept. Otherwise steps are a share of x. */
+  double longest_usual, shortest; /* the longest such share so far, and a floor under the next */
+  double noise; /* in the residuals, if it has shown itself to be above rounding */
   enum { RESPONSIVE, FLAT_NEARBY, FLAT_THROUGHOUT } flat;
   /* The search in hand. */
   Response last;

@@ -29,6 +29,9 @@ static void begin(Globalization *base, const Subproblem *given, Step *step) {
   LineSearch *rule = (LineSearch *)base;
   Subproblem problem = unconstrained(given);
   problem.modifiable = true;
+  /* Cut off by a box, an endless step would be all in the unknowns that have no bound. */
+  if (problem.box && !problem.quadratic->root && !problem.quadratic->extra)
+    problem.radius = rule->free_length;
   rule->step = step;
   if (!base->backtracking) minimizer_begin(rule->minimizer, &problem, &rule->direction);
 }
@@ -43,6 +46,7 @@ static Progress advance(Globalization *base, Request *request) {
     rule->fraction = has_minimum || !isfinite(rule->free_length / direction->length)
                          ? 1
                          : rule->free_length / direction->length;
+    if (rule->minimizer->confinement) rule->fraction = smaller(rule->fraction, 1);
   }
   const double t = rule->fraction;
   vector_scale(rule->n, t, direction->s, rule->step->s);
@@ -50,6 +54,7 @@ static Progress advance(Globalization *base, Request *request) {
                 t * t * direction->curvature);
   rule->step->predicted = rule->step->decrement;
   if (t == 1) rule->step->shift = direction->shift;
+  if (t == 1) rule->step->uncut_length = direction->uncut_length;
   return DONE;
 }
 

@@ -143,8 +143,6 @@ static void test_bad_arguments_of_a_solve(void) {
   check_refused(&run, NLS_BAD_STATUS, "status must be 1");
   solve_with(&run, NLS_READY, N, run.x, NULL, run_j);
   check_refused(&run, NLS_MISSING_FUNCTION, "eval_c");
-  solve_with(&run, NLS_READY, N, run.x, run_c, NULL);
-  check_refused(&run, NLS_MISSING_FUNCTION, "eval_j");
   run.status = NLS_READY;
   nls_solve_without_mat(&run.data, &run, &run.status, N, M, run.x, run.c, run.g, run_c, NULL, NULL,
                         0, NULL);
@@ -160,7 +158,7 @@ static void test_missing_function(int model, int norm, bool magic_step, const ch
   run.control.magic_step = magic_step;
   nls_set_extra_callbacks(&run.data, NULL, NULL);
   run_import(&run);
-  solve_with(&run, NLS_READY, N, run.x, run_c, run_j);
+  solve_with(&run, NLS_READY, N, run.x, run_c, NULL);
   check_refused(&run, NLS_MISSING_FUNCTION, name);
   /* By reverse communication it is an array that is missing, and a magic step needs none. */
   CHECK(run_turn(&run, NLS_READY, NULL) == (magic_step ? NLS_EVAL_C : NLS_MISSING_FUNCTION));
@@ -281,7 +279,7 @@ int main(void) {
   test_too_large_a_problem();
   test_bad_controls();
   test_bad_arguments_of_a_solve();
-  test_missing_function(NLS_MODEL_NEWTON, NLS_NORM_AUTOMATIC, false, "eval_h.");
+  test_missing_function(NLS_MODEL_NEWTON, NLS_NORM_AUTOMATIC, false, "eval_h,");
   test_missing_function(NLS_MODEL_TENSOR_GAUSS_NEWTON, NLS_NORM_AUTOMATIC, false, "eval_hprods");
   test_missing_function(NLS_MODEL_DYNAMIC, NLS_NORM_USER, false, "eval_prec");
   test_missing_function(NLS_MODEL_DYNAMIC, NLS_NORM_AUTOMATIC, true, "magic_step");
