@@ -120,9 +120,10 @@ double differences_unexplained(Differences *self, const Point *at, const Point *
   return unexplained > 10 * square(curved) && unexplained <= sqrt(credible) ? unexplained : 0;
 }
 
-bool differences_fall_short(Differences *self, const Point *at, bool ending) {
-  self->near_the_end |= ending && !stays_forward(self);
-  return at->is_rough && (self->near_the_end || self->wants_care);
+void differences_near_the_end(Differences *self) { self->near_the_end |= !stays_forward(self); }
+
+bool differences_want_care(const Differences *self) {
+  return self->near_the_end || self->wants_care;
 }
 
 /* Column j of J, as far as it is not zero by its pattern. */
@@ -230,7 +231,7 @@ static void take_care(Differences *self, int j) {
 void differences_begin(Differences *self, Point *at, bool again) {
   again = again && self->at == at;
   self->at = at;
-  self->careful = self->near_the_end || self->wants_care;
+  self->careful = differences_want_care(self);
   self->thorough = self->near_the_end;
   self->wants_care = self->respaced = false;
   for (int j = 0; j < self->problem->n; j++) {

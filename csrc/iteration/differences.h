@@ -24,9 +24,11 @@ void differences_observe(Differences *self, const Point *at, const Step *step,
 double differences_unexplained(Differences *self, const Point *at, const Point *trial,
                                const Step *step);
 
-/* Whether the J at this point is not a careful one, and should be before the solve goes on; or, if
- * it is `ending`, before the verdict stands. */
-bool differences_fall_short(Differences *self, const Point *at, bool ending);
+/* Says that the solve is about to end. */
+void differences_near_the_end(Differences *self);
+
+/* Whether the next J will be a careful one. */
+bool differences_want_care(const Differences *self);
 
 /* Fills in at->J, which is NaN if c is undefined on both sides. If that is the J last filled in,
  * its evaluations are used again. */

@@ -11,20 +11,23 @@
 
 typedef enum Phase {
   EVALUATE_START,
-  CHECK_START,
   DIFFERENTIATE,
+  ACCEPT,
   SHARPEN,
-  UPDATE_NORM,
+  BUILD_MODEL,
   TEST_CONVERGENCE,
-  BEGIN_STEP,
-  COMPUTE_STEP,
-  MINIMIZE_TENSOR,
+  CHOOSE_STEP,
+  CHOOSE_PROBE,
+  REFINE_STEP,
+  EVALUATE_TRIAL,
   OFFER_MAGIC_STEP,
-  JUDGE_TRIAL
+  JUDGE_TRIAL,
+  REJECT
 } Phase;
 
 typedef struct Iteration {
   Phase phase;
+  bool resumed; /* the phase has asked for something, and has its answer */
   Context *context;
   int n, m;
 
@@ -39,10 +42,9 @@ typedef struct Iteration {
   int arrivals; /* the points accepted so far */
 
   Step step;
-  double *unrefined;  /* the step before the model changed it, if there are bounds */
-  bool afresh;        /* the step rule starts again at this point */
-  bool verdict_waits; /* for a better J */
-  bool stalled;       /* the steps are probes, not the model's */
+  double *unrefined; /* the step before the model changed it, if there are bounds */
+  bool afresh;       /* the model, the norm and the step rule are to start again at this point */
+  bool stalled;      /* the steps are probes, not the model's */
   Stall stall;
   Outcome outcome;
   int earlier_factorizations; /* those made before this step */
@@ -70,7 +72,7 @@ void iteration_begin(Iteration *iteration, const double *x);
 Progress iteration_advance(Iteration *iteration, Request *request);
 
 /* Bookkeeping, for the point that has just been accepted, and for the step just found. */
-void iteration_note_arrival(Iteration *iteration, const Point *from);
+void iteration_note_move(Iteration *iteration, const Point *from);
 void iteration_note_step(Iteration *iteration);
 
 /* The point to report, at any time: the solution, or else the lowest so far. Its c is NaN, or its

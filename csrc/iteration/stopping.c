@@ -146,7 +146,7 @@ static Progress screen(Stopping *stopping) {
 
 /* Whether each unknown would move by a tiny share of itself, or to no effect, or is on its way to
  * zero and already far below the rounding error of its former size. */
-static bool step_is_negligible(const Stopping *stopping) {
+static bool is_negligible(const Stopping *stopping) {
   const Point *at = stopping->at;
   const double tolerance = stopping->context->control->stop_x_relative, vanished = 1e-24;
   for (int j = 0; j < at->J.columns; j++) {
@@ -170,7 +170,7 @@ static Progress test_step(Stopping *stopping, Request *request) {
   if (removable <= stopping->context->control->stop_orthogonal * at->norm_c)
     return converged(stopping, "the residuals are orthogonal to the range of J");
   if (removable > largest_removable_part(stopping)) return DONE;
-  if (step_is_negligible(stopping))
+  if (is_negligible(stopping))
     return converged(stopping, "the Gauss-Newton step is negligible beside x");
   if (removable <= stopping->judge->noise)
     return converged(stopping, "what can be removed from the residuals is rounding error");

@@ -17,13 +17,9 @@ static void keep_refuge(Iteration *it, const Point *from) {
   it->has_refuge = true;
 }
 
-void iteration_note_arrival(Iteration *it, const Point *from) {
-  const Point *at = it->current;
+void iteration_note_move(Iteration *it, const Point *from) {
+  it->arrivals++;
   if (from) keep_refuge(it, from);
-  for (int j = 0; j < it->n; j++) {
-    it->extents.column_norms[j] = larger(at->column_norms[j], it->extents.column_norms[j]);
-    it->extents.x[j] = larger(fabs(at->x[j]), it->extents.x[j]);
-  }
 }
 
 void iteration_note_step(Iteration *it) {
