@@ -92,6 +92,10 @@ def test_an_image_is_fitted_as_it_is(masked):
     assert_fit(fit, line_fit(X[kept], Y[kept], SIGMA[kept]))
 
 
+def test_a_model_that_is_complex_only_in_type_gains_no_degrees_of_freedom():
+    assert_fit(nls.curve_fit(lambda x, a, b: a + b * x + 0j, X, Y), line_fit(X, Y))
+
+
 def test_a_constant_model_gives_the_mean():
     truth = [Y.mean()], [Y.std(ddof=1) / np.sqrt(20)]
     assert_fit(nls.curve_fit(lambda x, a: a, X, Y), truth)

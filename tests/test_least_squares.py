@@ -29,6 +29,12 @@ def jacobian(p):
     return decay_jacobian(T, *p)
 
 
+def damaged_jacobian(p):
+    matrix = sparse.csc_array(jacobian(p))
+    matrix.indices[0] = 10**9
+    return matrix
+
+
 def rosenbrock(x):
     return np.array([10 * (x[1] - x[0] ** 2), 1 - x[0]])
 
@@ -406,6 +412,7 @@ def test_residuals_may_come_in_any_layout(convert):
         ({"fun": lambda p: 1j * p, "jac": "cs"}, ValueError, "complex"),
         ({"jac": "4-point"}, ValueError, "`jac` must be one of"),
         ({"jac": lambda p: jacobian(p).T}, ValueError, r"expected \(30, 2\)"),
+        ({"jac": damaged_jacobian}, ValueError, "out of range"),
         ({"jac_sparsity": np.ones((2, 2))}, ValueError, "`jac_sparsity` has wrong shape"),
         ({"bounds": (3, 1)}, ValueError, "lower bound"),
         ({"bounds": (np.nan, 3)}, ValueError, "lower bound"),

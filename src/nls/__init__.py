@@ -5,7 +5,8 @@ from nls._bulk.many.fit_many import fit_many
 from nls._bulk.many.fits import Fits
 from nls._fitting.fit import fit
 from nls._fitting.result import Fit
-from nls._functions.check_derivatives import DerivativeReport, check_derivatives
+from nls._functions.check_derivatives import check_derivatives
+from nls._functions.comparison import DerivativeReport
 from nls._functions.curve_fit import curve_fit
 from nls._functions.least_squares import least_squares
 from nls._solver.control import Control

@@ -1,121 +1,23 @@
 """Checks J, H, P and the products against differences, and names the entries that are wrong."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
 from nls._functions.arguments import as_bounds, as_start, check_inside
-from nls._functions.slopes import Ladder
+from nls._functions.comparison import Checker, DerivativeReport, sizes
 from nls._functions.storage import Storage
 from nls._solver.arrays import Array, as_reals, as_vector, describe
 from nls._solver.control import Control
 from nls._solver.pattern import PatternLike
 from nls._solver.session import Session
 
-_SHOWN = 20
 _SCALE = -0.75  # of the unit vectors, so that a product must be linear to pass
-
-
-class WrongEntry(NamedTuple):
-    """An entry of a derivative that differences contradict. Indices count as the patterns' do."""
-
-    matrix: str  #: "J", "H" or "P"; or "Jv", "J'v" or "Hv" for the J or H that products imply
-    row: int
-    column: int
-    given: float
-    estimate: float
-
-
-@dataclass(slots=True)
-class DerivativeReport:
-    """What `check_derivatives` found. It is true if all is right, and prints as a table."""
-
-    checked: list[str] = field(default_factory=list)  #: named as in `WrongEntry.matrix`
-    wrong: list[WrongEntry] = field(default_factory=list)
-    unchecked: list[str] = field(default_factory=list)  #: what could not be checked, and why
-
-    def __bool__(self) -> bool:
-        return not self.wrong and not self.unchecked
-
-    def __str__(self) -> str:
-        lines = []
-        for name in self.checked:
-            wrong = [entry for entry in self.wrong if entry.matrix == name]
-            count = f"{len(wrong)} wrong {'entry' if len(wrong) == 1 else 'entries'}"
-            lines.append(f"{name}: {count if wrong else 'right'}")
-            lines += [
-                f"  {name[0]}[{row}, {column}] is {given:.8g}, but differences give {estimate:.8g}"
-                for _, row, column, given, estimate in wrong[:_SHOWN]
-            ]
-            if len(wrong) > _SHOWN:
-                lines.append(f"  and {len(wrong) - _SHOWN} more")
-        return "\n".join(lines + self.unchecked)
-
-
-def _sizes(matrix: Any) -> tuple[Array, Array]:
-    """Sizes of the rows and columns, whose products bound the finite entries."""
-    entries = sparse.coo_array(matrix)
-    values = np.where(np.isfinite(entries.data), np.abs(entries.data), 0)
-    rows, columns = np.zeros(matrix.shape[0]), np.zeros(matrix.shape[1])
-    np.maximum.at(columns, entries.col, values)
-    np.maximum.at(rows, entries.row, values / np.maximum(columns[entries.col], 1e-300))
-    return rows, columns
-
-
-class _Checker:
-    """Compares matrices with the differences of functions at one point."""
-
-    def __init__(self, x: Array, bounds: tuple[Array, Array], tolerance: float, base: int) -> None:
-        self._x, self._bounds, self._tolerance, self._base = x, bounds, tolerance, base
-        self.report = DerivativeReport()
-
-    def _contradictions(
-        self, function: Callable[[Array], Array], matrix: Any
-    ) -> Iterator[tuple[int, int, float, float]]:
-        value = function(self._x)
-        noise, still = np.zeros_like(value), []
-        for j, bounds in enumerate(zip(*self._bounds, strict=True)):
-            if bounds[0] == bounds[1]:
-                continue
-            claim = matrix[:, [j]].toarray().ravel()
-            column = Ladder(function, self._x, value, j, bounds, claim, self._tolerance).climb()
-            remark = (
-                f"Nothing was checked along x[{j + self._base}]: it is undefined on both sides."
-            )
-            if column.reach == 0 and remark not in self.report.unchecked:
-                self.report.unchecked.append(remark)
-            wrong = column.wrong | ~np.isfinite(claim)
-            yield from ((int(i), j, claim[i], column.estimate[i]) for i in np.flatnonzero(wrong))
-            noise = np.maximum(noise, column.noise)
-            unmoved = np.flatnonzero(~wrong & (column.noise == 0) & (claim != 0))
-            still += [(int(i), j, claim[i], column.reach) for i in unmoved]
-        # An entry that never moved is wrong if the claimed change would have stood above the noise.
-        noise = np.maximum(np.where(noise > 0, noise, noise.max()), np.spacing(np.abs(value)))
-        for i, j, given, reach in still:
-            if abs(given) * reach > 100 * noise[i]:
-                yield i, j, given, 0.0
-
-    def compare(self, name: str, function: Callable[[Array], Array], matrix: Any) -> None:
-        """Record where `matrix` is not the Jacobian of `function`."""
-        report = self.report
-        if name not in report.checked:
-            report.checked.append(name)
-        found = {entry[1:3]: entry for entry in report.wrong if entry.matrix == name}
-        rows, columns = _sizes(matrix)
-        for i, j, given, estimate in self._contradictions(function, sparse.csc_array(matrix)):
-            if abs(given - estimate) <= 1e-12 * rows[i] * columns[j]:  # as in cos(pi / 2)
-                continue
-            if name == "P" or (name == "H" and i < j):
-                i, j = j, i
-            place = i + self._base, j + self._base
-            found.setdefault(place, WrongEntry(name, *place, float(given), float(estimate)))
-        others = [entry for entry in report.wrong if entry.matrix != name]
-        report.wrong = others + sorted(found.values())
 
 
 def _by_columns(product: Callable[[Array], Array], count: int) -> Any:
@@ -137,7 +39,7 @@ def _test_vectors(jacobian: Any) -> Iterator[tuple[Array, Array]]:
     random = np.random.default_rng(0)
     y, v = (random.uniform(0.5, 1, k) * random.choice([-1, 1], k) for k in jacobian.shape)
     yield y, v
-    rows, columns = (np.where(each > 1e-100, each, 1) for each in _sizes(jacobian))
+    rows, columns = (np.where(each > 1e-100, each, 1) for each in sizes(jacobian))
     yield y / rows, v / columns
 
 
@@ -201,7 +103,7 @@ def check_derivatives(
     for name, source in zip("JHP", ("eval_j", "eval_h", "eval_hprods"), strict=True):
         if storage[name].absent and derivatives[source]:
             raise ValueError(f"{source} was supplied, but the pattern of {name} is absent.")
-    checker = _Checker(point, box, tolerance, int(f_indexing))
+    checker = Checker(point, box, tolerance, int(f_indexing))
     with np.errstate(all="ignore"):
         subject = _Subject(point, m, storage, derivatives)
         jacobian = subject.check_first_order(checker, _checked("eval_c", eval_c, m))
@@ -236,7 +138,7 @@ class _Subject:
             return lambda x: self._matrix("J", "eval_j", x).T @ v
         return lambda x: self._matrix("J", "eval_j", x) @ v
 
-    def check_first_order(self, checker: _Checker, eval_c: Callable[[Array], Array]) -> Any:
+    def check_first_order(self, checker: Checker, eval_c: Callable[[Array], Array]) -> Any:
         """Returns J."""
         x, claims = self.x, {}
         if self.functions["eval_j"]:
@@ -248,7 +150,7 @@ class _Subject:
             checker.compare(name, eval_c, claim)
         return next(iter(claims.values()))
 
-    def check_second_order(self, checker: _Checker, jacobian: Any) -> None:
+    def check_second_order(self, checker: Checker, jacobian: Any) -> None:
         relied_on = ("J",) if self.functions["eval_j"] else ("Jv", "J'v")
         if any(entry.matrix in relied_on for entry in checker.report.wrong):
             checker.report.unchecked.append("Second derivatives are checked once J is right.")

@@ -94,7 +94,10 @@ def curve_fit(
     solution = solve(residuals, start, options)
     if not solution.success:
         raise RuntimeError(minpack.NOT_FOUND + solution.result.message)
-    pcov = parameter_covariance(solution, options, absolute_sigma, f)
+    measurements = residuals.first.size
+    if residuals.is_complex and data.y.dtype.kind != "c":  # the model may be complex only in type
+        measurements -= 0 if solution.result.c[residuals.size :].any() else residuals.size
+    pcov = parameter_covariance(solution, measurements, absolute_sigma, f)
     details = _details(solution, as_minpack) if full_output else ()
     solution.release()
     return solution.x, pcov, *details

@@ -9,6 +9,7 @@ from scipy import sparse
 from nls._functions.options import Options
 from nls._functions.residuals import Residuals, is_operator
 from nls._solver.arrays import Array
+from nls._solver.pattern import check_intact
 
 
 class PatternGrewError(Exception):
@@ -49,6 +50,8 @@ class MatrixFunction:
         self.pattern: Any = _places(self._part(first)) if sparse.issparse(first) else "dense"
 
     def _part(self, matrix: Any) -> Any:
+        if sparse.issparse(matrix):
+            check_intact("A sparse derivative", matrix)
         return sparse.tril(matrix, format="csr") if self._symmetric else sparse.csr_array(matrix)
 
     def reserve(self, places: Any) -> None:

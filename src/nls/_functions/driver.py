@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
+from nls._functions.controls import controls_for
 from nls._functions.derivatives import Derivatives, PatternGrewError
 from nls._functions.monitor import AllowanceSpentError, Monitor
 from nls._functions.options import Options
@@ -47,7 +48,7 @@ class _Driver:
         self._derivatives = derivatives = Derivatives(residuals, x0, options)
         self._products = derivatives.operator is not None
         options.check_jacobian(residuals.first.size, derivatives.is_dense, self._products)
-        self._control = options.controls(derivatives.is_dense)
+        self._control = controls_for(options, derivatives.is_dense)
         self._monitor = Monitor.if_needed(options, self._control)
 
     def _session(self) -> Session:

@@ -1,6 +1,5 @@
-"""SciPy's options, checked, and turned into the core's controls."""
+"""SciPy's options, and the checks that SciPy makes of them."""
 
-import copy
 import math
 import numbers
 import os
@@ -13,15 +12,9 @@ from typing import Any
 from nls._functions.arguments import Box, as_limit, check_choice, one_each, positive_each
 from nls._solver.arrays import Array, describe
 from nls._solver.control import Control
-from nls._solver.enums import Model
-from nls._solver.specfile import read_specfile
 
 EPSILON = sys.float_info.epsilon
-_DEFAULTS = Control()
-_GLOBALIZATIONS = {"lm": "trust_region", "dogbox": "dogleg"}
 _LOSSES = ("linear", "huber", "soft_l1", "cauchy", "arctan")
-_LSMR_WITHOUT_COUNTERPART = ("damp", "conlim", "x0")
-_LSMR_OPTIONS = ("atol", "btol", "maxiter", "show", "regularize", *_LSMR_WITHOUT_COUNTERPART)
 
 
 class _LeftOut(float):
@@ -145,97 +138,3 @@ class Options:
     @property
     def typical_sizes(self) -> Array | None:
         return None if isinstance(self.x_scale, str) else self.x_scale
-
-    def _lsmr_controls(self) -> dict[str, Any]:
-        given = self.tr_options or {}
-        if not isinstance(given, Mapping):
-            raise TypeError(f"`tr_options` must be a dict; got {describe(given)}.")
-        for name in given:
-            if name not in _LSMR_OPTIONS:
-                raise TypeError(f"`tr_options` takes {', '.join(_LSMR_OPTIONS)}; got {name!r}.")
-            if name in _LSMR_WITHOUT_COUNTERPART or (name, self.method) == ("regularize", "dogbox"):
-                warn(f"The keyword {name!r} in `tr_options` is not relevant here, and is ignored.")
-        asked: dict[str, Any] = {"linear_solver": "lanczos" if self.hess else "lsqr"}
-        asked["glrt_options"] = krylov = {}
-        if accuracies := [given[name] for name in ("atol", "btol") if name in given]:
-            krylov["stop_relative"] = min(accuracies)
-        if given.get("maxiter") is not None:
-            krylov["itmax"] = given["maxiter"]
-        if given.get("show"):
-            asked["print_level"] = 2
-        if not given.get("regularize", True) and self.method == "trf":
-            asked["globalization"] = "trust_region"
-        return asked
-
-    def _method_controls(self, is_dense: bool) -> dict[str, Any]:
-        asked: dict[str, Any] = {}
-        if self.method in _GLOBALIZATIONS:
-            asked["globalization"] = _GLOBALIZATIONS[self.method]
-        if self.initial_radius is not None:
-            asked |= {"globalization": "trust_region", "initial_radius": self.initial_radius}
-        if self.jac == "3-point":
-            asked["differences"] = "central"
-        if self.loss != "linear":
-            asked["loss"] = self.loss
-        if self.f_scale != 1:
-            asked["f_scale"] = self.f_scale
-        if self.x_scale is not None:
-            asked["norm"] = "automatic" if isinstance(self.x_scale, str) else "euclidean"
-        if self.tr_solver == "exact":
-            asked["linear_solver"] = "qr"
-        elif self.tr_solver == "lsmr" or (self.tr_options and not is_dense):
-            asked |= self._lsmr_controls()
-        return asked
-
-    def _stopping_controls(self, control: Control) -> dict[str, Any]:
-        """A tolerance replaces its counterpart, and the tightest also caps those left out.
-
-        The tests that depend on units are the monitor's.
-        """
-        given = {name: min(tolerance, 1) for name, tolerance in self.tolerances.items()}
-        tightest = min((tolerance for tolerance in given.values() if tolerance > 0), default=1)
-        asked = {
-            "stop_orthogonal": min(control.stop_orthogonal, tightest),
-            "stop_x_relative": min(control.stop_x_relative, given.get("xtol", tightest)),
-        }
-        counterparts = {"ftol": "stop_f_relative"}
-        if self.relative_tolerances:
-            counterparts |= {"gtol": "stop_cosine", "xtol": "stop_x_relative"}
-        elif "gtol" in given:
-            asked["stop_orthogonal"] = 0
-        return asked | {counterparts[name]: given[name] for name in given if name in counterparts}
-
-    def controls(self, is_dense: bool) -> Control:
-        """The spec file, then `control`, then the other arguments. The result may be shared."""
-        asked = self._method_controls(is_dense)
-        more = self.tolerances or self.max_nfev or self.hess or self.hprods
-        if not (asked or more) and self.control is self.specfile is None:
-            return _DEFAULTS
-        named = self.control or {}
-        control, named = (
-            (copy.copy(named), {}) if isinstance(named, Control) else (Control(), named)
-        )
-        if not isinstance(named, Mapping):
-            raise TypeError(f"`control` must be a dict of controls; got {describe(named)}.")
-        if self.specfile is not None:
-            read_specfile(control, self.specfile, stacklevel=4)
-        if named:
-            control._update(named)
-        for name, value in asked.items():
-            before = getattr(control, name)
-            setattr(control, name, value)
-            if name in named and getattr(control, name) != before:
-                raise ValueError(
-                    f"`control` sets {name} to {named[name]!r}, but another argument asks for "
-                    f"{value!r}. Leave one of them out."
-                )
-        if self.tolerances:
-            control._update(self._stopping_controls(control))
-        if self.max_nfev is not None:
-            chosen = "maxit" in named or control.maxit != _DEFAULTS.maxit
-            control._set("maxit", min(self.max_nfev - 1, control.maxit if chosen else math.inf))
-        if self.hess:
-            control._set("hessian_available", 2)
-        if self.hprods and control.model == Model.DYNAMIC and "model" not in named:
-            control._set("model", "tensor_newton" if self.hess else "tensor_gauss_newton")
-        return control

@@ -10,6 +10,7 @@ from scipy import sparse
 from nls._functions.data import Flags, Numbers, as_numbers, both_parts, is_sparse, mask_of
 from nls._functions.misfit import Misfit
 from nls._solver.arrays import Array
+from nls._solver.pattern import check_intact
 
 _FLOAT64 = np.dtype(np.float64)
 
@@ -118,6 +119,7 @@ class Residuals:
             return _real_operator(value) if self.is_complex else value
         if is_sparse(value):
             self._check_shape(name, value, n)
+            check_intact(name, value)
             matrix: Any = sparse.csr_array(value)
             return sparse.vstack([matrix.real, matrix.imag], "csr") if self.is_complex else matrix
         usual = type(value) is np.ndarray and value.dtype is _FLOAT64 and self._plain
@@ -131,6 +133,8 @@ class Residuals:
         """`jac_sparsity`, as a CSR matrix with these rows."""
         matrix: Any = value if is_sparse(value) else np.atleast_2d(value)
         self._check_shape("`jac_sparsity`", matrix, n)
+        if is_sparse(matrix):
+            check_intact("`jac_sparsity`", matrix)
         pattern = sparse.csr_array(matrix != 0)
         return sparse.vstack([pattern, pattern], "csr") if self.is_complex else pattern
 

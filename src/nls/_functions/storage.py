@@ -7,7 +7,7 @@ from scipy import sparse
 
 from nls._functions.data import is_sparse
 from nls._solver.arrays import as_reals
-from nls._solver.pattern import Pattern, _pattern_of_matrix
+from nls._solver.pattern import Pattern, _pattern_of_matrix, check_intact
 
 _CONSTANT = {"identity": 1.0, "zero": 0.0}
 
@@ -76,6 +76,7 @@ class Storage:
         if self.constant:
             value = _CONSTANT[self._form]
         if is_sparse(value):
+            check_intact(f"The value of {source}", value)
             as_reals(f"The value of {source}", value.tocoo().data)
         else:
             value = as_reals(f"The value of {source}", value)

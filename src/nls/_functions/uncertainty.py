@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from nls._functions.data import as_dense
-from nls._functions.options import Options, warn
+from nls._functions.options import warn
 from nls._functions.signature import parameter_names
 from nls._functions.solution import Solution
 from nls._solver.arrays import Array
@@ -27,13 +27,16 @@ def _warn_of(cause: str) -> None:
 
 
 def parameter_covariance(
-    solution: Solution, options: Options, absolute_sigma: bool, model: Callable[..., Any]
+    solution: Solution, m: int, absolute_sigma: bool, model: Callable[..., Any]
 ) -> Array:
-    """Undetermined parameters have infinite entries, and bring a warning. Fixed ones have zeros."""
+    """The covariance from m measurements.
+
+    Undetermined parameters have infinite entries, and bring a warning. Fixed ones have zeros.
+    """
     covariance = solution.session.covariance()
     assert covariance is not None  # J is known wherever a solve converges
-    n, m = options.n, solution.session.m
-    free = None if options.box is None else options.box[0] < options.box[1]
+    n, box = solution.options.n, solution.options.box
+    free = None if box is None else box[0] < box[1]
     fitted = n if free is None else np.count_nonzero(free)
     finite = np.isfinite(covariance)
     if np.count_nonzero(finite) == n * n and m > fitted:
