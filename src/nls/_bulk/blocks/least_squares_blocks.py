@@ -15,6 +15,7 @@ from nls._bulk.dask_types import is_dask_client, is_dask_collection, needs_dask
 from nls._bulk.progress import progress_bar
 from nls._bulk.uncertainty import scaled_by_scatter
 from nls._functions.arguments import UNBOUNDED, Box, as_bounds, as_start
+from nls._functions.controls import controls_for
 from nls._functions.least_squares import least_squares
 from nls._functions.options import LEFT_OUT, Options
 from nls._functions.residuals import WithArguments
@@ -125,7 +126,7 @@ def _controls(options: Options, control: Any) -> Control:
         raise TypeError(f"control must be a dict of controls; got {describe(control)}.")
     options.control = {"model": Model.GAUSS_NEWTON, **(control or {})}
     options.check()
-    controls = options.controls(is_dense=True)
+    controls = controls_for(options, is_dense=True)
     if controls.model != Model.GAUSS_NEWTON:
         raise ValueError(
             "Blocks allow only the model gauss_newton, since their triangles keep nothing that "

@@ -15,6 +15,7 @@ from nls._bulk.many.task import Task
 from nls._bulk.progress import progress_bar
 from nls._fitting.model import as_model
 from nls._fitting.parameters import as_parameters
+from nls._functions.controls import controls_for
 from nls._functions.options import Options
 from nls._solver.arrays import as_size, describe
 from nls._solver.session import Session
@@ -104,7 +105,9 @@ def fit_many(
         abscissae,
         free,
         (parameters.lower[free], parameters.upper[free]),
-        Options(len(free), loss=loss, f_scale=f_scale, control=control).controls(is_dense=True),
+        controls_for(
+            Options(len(free), loss=loss, f_scale=f_scale, control=control), is_dense=True
+        ),
         _as_exceptions(catch),
         absolute_sigma,
         covariance,
