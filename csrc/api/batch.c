@@ -12,21 +12,23 @@ typedef struct Slot {
   Session *session;
   int fit;
   int request; /* 0 if the slot is idle */
+  int rows;    /* that it has in the round */
 } Slot;
 
 struct Batch {
   Arena arena;
   Control control;
   int n, m, supplies;
+  BatchSize size;
   Slot *slots;
-  int slot_count;
+  int slot_count; /* of those that have a session */
 
   Chunk chunk;
   int begun;
 
   Round round;
   int request;
-  double *answer; /* for one fit */
+  double *work; /* one point, or the answer for one */
 };
 
 static bool create_session(Batch *batch, Slot *slot, const Host *host, const double *lower,
@@ -40,17 +42,20 @@ static bool create_session(Batch *batch, Slot *slot, const Host *host, const dou
 }
 
 Batch *batch_create(const Host *host, const Control *control, int n, int m, const double *lower,
-                    const double *upper, int slots, int supplies) {
+                    const double *upper, BatchSize size, int supplies) {
   Batch *batch = calloc(1, sizeof *batch);
   if (!batch) return NULL;
-  *batch = (Batch){.control = *control, .n = n, .m = m, .supplies = supplies | UNTIMED};
-  batch->slots = ALLOCATE(&batch->arena, Slot, slots);
-  batch->round.fits = ALLOCATE(&batch->arena, int, slots);
-  batch->round.points = ALLOCATE(&batch->arena, double, (Offset)n *slots);
-  batch->round.z = ALLOCATE(&batch->arena, double, (Offset)m *slots);
-  batch->answer = ALLOCATE(&batch->arena, double, (Offset)m *larger_int(n, LOSS_LAYERS));
+  *batch =
+      (Batch){.control = *control, .n = n, .m = m, .supplies = supplies | UNTIMED, .size = size};
+  const Offset rows = size.rows, layers = larger_int(n, LOSS_LAYERS);
+  const Offset coordinates = rows * n, arguments = rows * m, answer = layers * m;
+  batch->slots = ALLOCATE(&batch->arena, Slot, size.slots);
+  batch->round.fits = ALLOCATE(&batch->arena, int, rows);
+  batch->round.points = ALLOCATE(&batch->arena, double, coordinates);
+  batch->round.z = ALLOCATE(&batch->arena, double, arguments);
+  batch->work = ALLOCATE(&batch->arena, double, answer);
   bool made = !batch->arena.failed;
-  while (made && batch->slot_count < slots)
+  while (made && batch->slot_count < size.slots)
     made = create_session(batch, &batch->slots[batch->slot_count++], host, lower, upper);
   if (made) return batch;
   batch_destroy(batch);
@@ -93,16 +98,24 @@ static void refill(Batch *batch, Slot *slot) {
   slot->request = 0;
 }
 
-static void join_round(Batch *batch, const Slot *slot) {
+static void add_row(Batch *batch, Slot *slot, const double *x) {
   Round *round = &batch->round;
+  for (Offset j = 0; j < batch->n; j++) round->points[j * batch->size.rows + round->count] = x[j];
+  round->fits[round->count++] = slot->fit;
+  slot->rows++;
+}
+
+/* A sweep of differences joins whole if there is room, to be answered while its session is in
+ * cache.
+ */
+static void join_round(Batch *batch, Slot *slot) {
+  const Round *round = &batch->round;
   const Query *query = session_query(slot->session);
-  const Offset place = round->count++;
-  round->fits[place] = slot->fit;
   if (slot->request == EVAL_LOSS)
-    vector_copy(batch->m, query->y, round->z + place * batch->m);
-  else
-    for (Offset j = 0; j < batch->n; j++)
-      round->points[j * batch->slot_count + place] = query->x[j];
+    vector_copy(batch->m, query->y, round->z + (Offset)round->count * batch->m);
+  add_row(batch, slot, query->x);
+  while (round->count < batch->size.rows && session_preview(slot->session, slot->rows, batch->work))
+    add_row(batch, slot, batch->work);
 }
 
 /* Requests for c go last, since every fit comes back to one: the rounds then stay full. */
@@ -110,8 +123,12 @@ static int gather(Batch *batch) {
   batch->request = batch->round.count = 0;
   for (int k = 0; k < batch->slot_count; k++)
     batch->request = larger_int(batch->slots[k].request, batch->request);
-  for (int k = 0; k < batch->slot_count && batch->request; k++)
-    if (batch->slots[k].request == batch->request) join_round(batch, &batch->slots[k]);
+  for (int k = 0; k < batch->slot_count && batch->request; k++) {
+    Slot *slot = &batch->slots[k];
+    slot->rows = 0;
+    if (slot->request == batch->request && batch->round.count < batch->size.rows)
+      join_round(batch, slot);
+  }
   return batch->request;
 }
 
@@ -122,22 +139,21 @@ int batch_begin(Batch *batch, const Chunk *chunk) {
   return gather(batch);
 }
 
-/* A missing datum's row is zero, even if the model is undefined there. */
-static inline double scaled(double scale, double value) {
-  const double product = scale * value;
-  return scale != 0 ? product : 0;
-}
+/* The model may be undefined where a datum is missing. */
+static inline double if_present(double scale, double value) { return scale != 0 ? value : 0; }
 
-/* One fit's part of the answer, as its session takes it. */
+/* One row of each layer of the answer, as the fit's session takes it. */
 static const double *translate(Batch *batch, int fit, const double *values) {
   const Offset m = batch->m, layer = batch->round.count * m;
   const double *data = batch->chunk.data + fit * m, *scales = batch->chunk.scales + fit * m;
-  double *out = batch->answer;
+  double *restrict out = batch->work;
   if (batch->request == NLS_EVAL_C)
-    for (Offset i = 0; i < m; i++) out[i] = scaled(scales[i], values[i] - data[i]);
+    for (Offset i = 0; i < m; i++)
+      out[i] = scales[i] * (if_present(scales[i], values[i]) - data[i]);
   else if (batch->request == NLS_EVAL_J)
     for (Offset j = 0; j < batch->n; j++)
-      for (Offset i = 0; i < m; i++) out[j * m + i] = scaled(scales[i], values[j * layer + i]);
+      for (Offset i = 0; i < m; i++)
+        out[j * m + i] = scales[i] * if_present(scales[i], values[j * layer + i]);
   else
     for (Offset j = 0; j < LOSS_LAYERS; j++) vector_copy(m, values + j * layer, out + j * m);
   return out;
@@ -147,9 +163,9 @@ int batch_answer(Batch *batch, const double *values) {
   batch->round.ended = 0;
   for (int k = 0; k < batch->slot_count && batch->request; k++) {
     Slot *slot = &batch->slots[k];
-    if (slot->request != batch->request) continue;
-    slot->request = session_answer(slot->session, translate(batch, slot->fit, values));
-    values += batch->m;
+    if (slot->rows == 0) continue;
+    for (int row = 0; row < slot->rows; row++, values += batch->m)
+      slot->request = session_answer(slot->session, translate(batch, slot->fit, values));
     if (slot->request > 0) continue;
     record(batch, slot);
     refill(batch, slot);

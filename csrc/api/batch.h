@@ -22,7 +22,7 @@ typedef struct Batch Batch;
 typedef struct Chunk {
   int count;
   const double *starts; /* n a fit */
-  const double *data;   /* m a fit */
+  const double *data;   /* m a fit, all finite */
   const double *scales; /* m a fit: 1 / sigma, or 0 where the datum is missing */
 
   double *values;     /* n a fit */
@@ -32,19 +32,24 @@ typedef struct Chunk {
   char *messages; /* MESSAGE_SIZE a fit; only if the fit failed */
 } Chunk;
 
-/* The fits that wait for one kind of answer. The arrays stay in place for the batch's life. */
+typedef struct BatchSize {
+  int slots;
+  int rows; /* the most in a round; a fit that takes differences may have up to n */
+} BatchSize;
+
+/* The points that wait for one kind of answer, each a row of it. The arrays never move. */
 typedef struct Round {
   int count;
   int ended;      /* how many fits the last call brought to an end */
-  int *fits;      /* their rows in the chunk */
-  double *points; /* n rows, of which each has room for all the slots */
-  double *z;      /* for EVAL_LOSS, in place of the points: m arguments a fit */
+  int *fits;      /* the fit that each is for */
+  double *points; /* n arrays, one a parameter, each with room for size.rows */
+  double *z;      /* for EVAL_LOSS, in place of the points: m arguments a row */
 } Round;
 
 /* Returns NULL if memory has run out, or if a session would refuse these arguments. The host must
  * outlive the batch. `supplies` may hold SUPPLIES_JACOBIAN and SUPPLIES_LOSS. */
 Batch *batch_create(const Host *host, const struct nls_control_type *control, int n, int m,
-                    const double *lower, const double *upper, int slots, int supplies);
+                    const double *lower, const double *upper, BatchSize size, int supplies);
 void batch_destroy(Batch *batch);
 const Round *batch_round(const Batch *batch);
 
@@ -52,7 +57,7 @@ const Round *batch_round(const Batch *batch);
  * round, or 0 once every fit has ended. */
 int batch_begin(Batch *batch, const Chunk *chunk);
 
-/* Answers the round with layers, each of which has m values for each of the round's fits: one layer
+/* Answers the round with layers, each of which has m values for each of the round's rows: one layer
  * of the model's values, n of its derivatives, or three of the loss and its derivatives. */
 int batch_answer(Batch *batch, const double *values);
 

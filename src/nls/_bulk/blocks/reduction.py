@@ -13,6 +13,7 @@ from nls._solver.arrays import Array, as_reals
 from nls._solver.complex_step import complex_step_jacobian
 from nls._solver.differences import difference_jacobian
 from nls._solver.loss import transform
+from nls._solver.pattern import check_intact
 
 _NUMBERS_IN_CACHE = 2**15
 
@@ -79,6 +80,8 @@ class Reduction:
 
 
 def _as_matrix(value: Any, shape: tuple[int, int]) -> Any:
+    if is_sparse(value):
+        check_intact("The value of jac", value)
     J = value.tocsr() if is_sparse(value) else as_reals("The value of jac", value)
     if J.ndim < 2 and 1 in shape and J.size == max(shape):
         return J.reshape(shape)

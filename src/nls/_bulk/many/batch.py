@@ -12,9 +12,11 @@ from nls._solver.binding import doubles, ffi, host, lib, raise_deferred
 from nls._solver.loss import loss_values
 
 
-def _slots(count: int, n: int, m: int) -> int:
-    """Enough fits at a time to hide the cost of calling NumPy, and few enough to stay in cache."""
-    return max(1, min(count, 256, 2**13 // m, 2**19 // (n * (m + n))))
+def _size(count: int, n: int, m: int, by_differences: bool) -> tuple[int, int]:
+    """Slots and rows: enough to hide the cost of calling NumPy, and few enough to stay in cache."""
+    rows = max(1, min(512, 2**14 // m))
+    slots = min(rows // (min(n, 4) if by_differences else 1), 2**19 // (n * (m + n)), count)
+    return max(slots, 1), min(rows, count)
 
 
 class Batch:
@@ -46,16 +48,18 @@ class Batch:
         """Make the fits. After each round, `report` is told how many it ended."""
         task, n, m = self._task, len(self._task.free), self._m
         loss: Any = task.control.loss
-        slots = _slots(len(self._start), n, m)
+        slots, rows = _size(len(self._start), n, m, not task.supplies & lib.SUPPLIES_JACOBIAN)
         box = map(doubles, task.bounds)
-        made = lib.batch_create(host, task.control._struct, n, m, *box, slots, task.supplies)
+        made = lib.batch_create(
+            host, task.control._struct, n, m, *box, (slots, rows), task.supplies
+        )
         if not made:
             raise MemoryError("There is not enough memory for a batch of fits.")
         with ffi.gc(made, lib.batch_destroy) as core, np.errstate(all="ignore"):
             waiting = lib.batch_round(core)
-            fits = np.frombuffer(ffi.buffer(waiting.fits, slots * ffi.sizeof("int")), np.intc)
-            points = np.frombuffer(ffi.buffer(waiting.points, 8 * n * slots)).reshape(n, slots, 1)
-            z = np.frombuffer(ffi.buffer(waiting.z, 8 * m * slots))
+            fits = np.frombuffer(ffi.buffer(waiting.fits, rows * ffi.sizeof("int")), np.intc)
+            points = np.frombuffer(ffi.buffer(waiting.points, 8 * n * rows)).reshape(n, rows, 1)
+            z = np.frombuffer(ffi.buffer(waiting.z, 8 * m * rows))
             request = lib.batch_begin(core, [self._chunk])
             while True:
                 raise_deferred()

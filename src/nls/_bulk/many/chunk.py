@@ -33,15 +33,13 @@ def fit_chunk(task: Task, rows: Rows, report: Callable[[int], None]) -> Fits:
     with np.errstate(all="ignore"):
         if isinstance(task.model, FormulaModel):
             Y = task.model.response(Y)
-        scales = np.where(present, 1 / sigma, 0)
+        Y, scales = np.where(present, Y, 0), np.where(present, 1 / sigma, 0)
     fits.dof[:] = present.sum(axis=1) - len(task.free)
 
     faults = {
         "There are fewer data than free parameters.": fits.dof < 0,
         "All the data are missing.": ~present.any(axis=1),
-        "A datum is infinite, or the formula's left side is undefined.": (
-            present & ~np.isfinite(Y)
-        ).any(axis=1),
+        "A datum is infinite, or the formula's left side is NaN.": ~np.isfinite(Y).all(axis=1),
         "A sigma is zero or negative.": (present & (sigma <= 0)).any(axis=1),
     }
     for message, faulty in faults.items():
