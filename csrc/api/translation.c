@@ -93,6 +93,7 @@ void translation_begin(Translation *self, int supplies, Problem *problem) {
                        .differenced = differenced,
                        .weighted = self->root_weights || robust,
                        .robust = robust,
+                       .root_weights = self->root_weights,
                        .lower = self->bounded ? self->lower : NULL,
                        .upper = self->bounded ? self->upper : NULL,
                        .x_scale = self->x_scale,

@@ -9,6 +9,8 @@
  *     close each column, or let it choose its next offset (see spacing.c)
  *   until all are closed
  *
+ * All of this is on the weighted residuals: a robust loss scales the rows only afterwards.
+ *
  * Forward differences serve while the steps are long and go as foreseen. No solve ends on them. */
 #include "iteration/differences.h"
 
@@ -35,10 +37,11 @@ struct Differences {
   const Box *box;
   Colouring colouring;
   Column *columns;
-  double *slopes; /* J by columns */
+  double *slopes; /* J by columns; NULL if J's own values will serve */
   double *x, *c;  /* of the request */
   double *work;   /* of m */
-  double *terms;  /* the size of those in each residual */
+  double *weighted_c;
+  double *terms; /* the size of those in each residual */
   double *errors;
   double noise;
 
@@ -57,7 +60,7 @@ Differences *differences_create(Context *context, Arena *arena, const Problem *p
   if (!self) return NULL;
   *self = (Differences){.context = context, .problem = problem, .box = box};
   colouring_create(&self->colouring, arena, &problem->J);
-  if (problem->J.form == SPARSE)
+  if (problem->J.form == SPARSE || problem->robust)
     self->slopes = ALLOCATE(arena, double, matrix_entries(&problem->J));
   self->columns = ALLOCATE(arena, Column, n);
   self->sweep = ALLOCATE(arena, int, n);
@@ -65,6 +68,7 @@ Differences *differences_create(Context *context, Arena *arena, const Problem *p
   self->errors = ALLOCATE(arena, double, n);
   self->c = ALLOCATE(arena, double, m);
   self->work = ALLOCATE(arena, double, m);
+  self->weighted_c = ALLOCATE(arena, double, m);
   self->terms = ALLOCATE(arena, double, m);
   return self;
 }
@@ -114,7 +118,8 @@ double differences_unexplained(Differences *self, const Point *at, const Point *
     credible += square(1e-3 * response.change);
     if (response.bend > 0) curved += sqrt(response.bend) * fabs(self->x[j]) / response.step;
   }
-  for (int i = 0; i < m; i++) self->work[i] = trial->c[i] - at->c[i];
+  for (int i = 0; i < m; i++) self->work[i] = trial->plain_c[i] - at->plain_c[i];
+  vector_weigh(m, at->row_scale, self->work, self->work);
   matrix_multiply(&self->context->host->blas, &at->J, -1, self->x, self->work);
   const double unexplained = vector_norm(m, self->work);
   return unexplained > 10 * square(curved) && unexplained <= sqrt(credible) ? unexplained : 0;
@@ -136,7 +141,8 @@ typedef struct Span {
 static Span span_of(const Differences *self, int j) {
   const Matrix *T = &self->colouring.by_columns;
   const int m = self->problem->m;
-  if (!self->slopes) return (Span){m, NULL, self->at->J.values + (Offset)j * m};
+  if (self->problem->J.form == DENSE)
+    return (Span){m, NULL, (self->slopes ? self->slopes : self->at->J.values) + (Offset)j * m};
   return (Span){(int)(T->start[j + 1] - T->start[j]), T->column + T->start[j],
                 self->slopes + T->start[j]};
 }
@@ -262,7 +268,8 @@ bool differences_preview(const Differences *self, int ahead, double *x) {
 
 /* Puts the slopes to the point just evaluated in `work`, and returns their norm. */
 static double measure_slopes(Differences *self, Span span, double offset) {
-  const double *before = self->at->plain_c, *scale = self->at->row_scale, inverse = 1 / offset;
+  const double *before = self->at->plain_c, *scale = self->problem->root_weights,
+               inverse = 1 / offset;
   if (span.row) {
     for (int k = 0; k < span.count; k++) {
       const int i = span.row[k];
@@ -299,8 +306,8 @@ static void take_column(Differences *self, int j) {
 
 static void measure_terms(Differences *self) {
   const Point *at = self->at;
-  for (int i = 0; i < self->problem->m; i++) self->terms[i] = fabs(at->plain_c[i]);
-  vector_weigh(self->problem->m, at->row_scale, self->terms, self->terms);
+  vector_weigh(self->problem->m, self->problem->root_weights, at->plain_c, self->weighted_c);
+  for (int i = 0; i < self->problem->m; i++) self->terms[i] = fabs(self->weighted_c[i]);
   for (int j = 0; j < self->problem->n; j++) {
     const Span span = span_of(self, j);
     const double x = fabs(at->x[j]);
@@ -377,7 +384,7 @@ static void review(Differences *self) {
     setting.x = self->at->x[j];
     if (span.row || setting.terms < 0) {
       setting.terms = norm_over(span, self->terms);
-      setting.residual = norm_over(span, self->at->c);
+      setting.residual = norm_over(span, self->weighted_c);
     }
     review_column(self, j, &setting);
     noisy |= self->columns[j].spacing.noise > 0 && self->noise == 0;
@@ -387,11 +394,21 @@ static void review(Differences *self) {
     if (self->columns[j].state == FORWARD) take_care(self, j);
 }
 
+static void write_jacobian(Differences *self) {
+  Matrix *J = &self->at->J;
+  const double *weights = self->problem->root_weights, *scale = self->at->row_scale;
+  for (Offset k = 0; self->slopes && k < matrix_entries(J); k++)
+    J->values[J->form == SPARSE ? self->colouring.source[k] : k] = self->slopes[k];
+  if (!self->problem->robust) return;
+  for (int i = 0; i < J->rows; i++)
+    self->work[i] = weights && weights[i] > 0 ? scale[i] / weights[i] : scale[i];
+  matrix_scale_rows(J, self->work);
+}
+
 static void finish(Differences *self) {
   Point *at = self->at;
   const Offset entries = matrix_entries(&at->J);
-  for (Offset k = 0; self->slopes && k < entries; k++)
-    at->J.values[self->colouring.source[k]] = self->slopes[k];
+  write_jacobian(self);
   double squares = 0;
   at->is_rough = false;
   for (int j = 0; j < self->problem->n; j++) {

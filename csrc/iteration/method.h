@@ -24,9 +24,10 @@ typedef struct Problem {
   int n, m;
   Matrix J, H, P; /* shapes */
   int supplies;
-  int differenced; /* those of the first three supplies that are estimated */
-  bool weighted;   /* c is not the user's own residuals, */
-  bool robust;     /* and not in proportion to them */
+  int differenced;            /* those of the first three supplies that are estimated */
+  bool weighted;              /* c is not the user's own residuals, */
+  bool robust;                /* and not in proportion to them */
+  const double *root_weights; /* NULL if all are 1 */
   /* Each of these has n entries, or is NULL. */
   const double *lower, *upper;
   const double *x_scale;          /* the units of the Euclidean norm */

@@ -55,12 +55,15 @@ static void restart_step_rule(Iteration *it) {
 Progress accept_trial(Iteration *it, Request *request) {
   (void)request;
   Point *from = it->current, *at = it->trial;
-  it->afresh = !from || (it->stalled && it->stall.inward);
-  if (it->stalled) {
-    /* A probe has found a way on, and what was learnt before it would only hold the steps back. */
+  const Differences *differences = it->derivatives.differences;
+  const bool misled = from && from->is_rough && differences_respaced(differences);
+  it->afresh = !from || misled || (it->stalled && it->stall.inward);
+  if (it->stalled || misled) {
+    /* A probe or a better J has found a way on, and what was learnt before it would only hold the
+     * steps back. */
     judge_restart(&it->judge);
     norm_forget(&it->norm);
-    restart_step_rule(it);
+    if (!it->afresh) restart_step_rule(it);
   } else if (from) {
     learn_from_trial(it, at);
   }

@@ -46,8 +46,7 @@ double spacing_forward(const Spacing *spacing) {
 }
 
 void spacing_doubt(Spacing *spacing) {
-  spacing->settled.change = spacing->shortest = spacing->longest_usual = 0;
-  spacing->absolute = spacing->absolute && spacing->noise > 0;
+  if (spacing->noise == 0) *spacing = (Spacing){.flat = spacing->flat, .first = spacing->first};
 }
 
 static double noise_of(const Spacing *spacing, const Setting *setting) {
@@ -95,12 +94,15 @@ static bool discover_noise(Spacing *spacing, const Setting *setting, Response la
   const Response large = shortened ? spacing->last : latest;
   const double ratio = small.step / large.step, known = noise_of(spacing, setting);
   double seen = 0;
-  if (is_flat(small) && (large.change * ratio > 10 * known || is_saturated(large)))
+  const bool adjacent = shortened || ratio > 1e-3;
+  if (is_flat(small) && adjacent && (large.change * ratio > 10 * known || is_saturated(large)))
     seen = larger(is_saturated(large) ? large.grain : 0, larger(large.bend, large.change * ratio));
   /* A step that leaps over a narrow feature looks like noise too, until it is short enough. */
+  const bool glaring = is_saturated(small) && small.bend > 1e-2 * setting->residual;
   const bool may_be_leaping =
-      shortened && is_saturated(small) && small.step > least_step(spacing, setting->x);
-  if (small.bend > cbrt(ratio) * large.bend && !may_be_leaping) seen = small.bend;
+      shortened && (is_saturated(large) || glaring) && small.step > least_step(spacing, setting->x);
+  if (small.bend > cbrt(ratio) * large.bend && !may_be_leaping)
+    seen = is_saturated(large) ? small.bend : larger(small.bend, large.bend);
   if (spacing->noise > 0 && seen > 10 * known && is_saturated(small)) return false;
   if (!(seen > 4 * known)) return false;
   spacing->noise = seen / 2;
@@ -110,7 +112,7 @@ static bool discover_noise(Spacing *spacing, const Setting *setting, Response la
 static double settle(Spacing *spacing, const Setting *setting, Response response) {
   note_effect(spacing, setting, response);
   spacing->absolute |= spacing->tries > 1;
-  spacing->settled = response;
+  if (spacing->tries > 1 || !is_familiar(spacing, response)) spacing->settled = response;
   spacing->flat = RESPONSIVE;
   if (is_saturated(response) && response.bend < 4 * spacing->noise) spacing->noise = 0; /* a jump */
   return 0;
@@ -173,6 +175,11 @@ static double improve(Spacing *spacing, const Setting *setting, Response respons
 }
 
 double spacing_next(Spacing *spacing, const Setting *setting, Response response) {
+  if (spacing->tries == 0 && spacing->noise > 0 && !is_familiar(spacing, response)) {
+    /* Noise belongs to the place where it was seen. */
+    *spacing = (Spacing){0};
+    if (spacing_begin(spacing, setting->x) != response.step) return spacing->first;
+  }
   const Response before = spacing->last;
   const bool first = spacing->tries++ == 0;
   if (!first && is_flat(before) && response.step > 2 * nearby(setting) && is_saturated(response) &&

@@ -104,7 +104,7 @@ Progress stall_next_probe(Stall *stall, Context *context, const Judge *judge, co
     if (fabs(step->s[alone]) > judge->control->stop_s * fabs(at->x[alone])) return RUNNING;
   }
   if (stall->vanished) return halt_on_plateau(stall, context);
-  if (stall->count > 0)
+  if (stall->count > stall->cleared)
     return halt(context, NLS_STEP_TOO_SMALL,
                 "The step is too small to make progress, though f still slopes along x[%d]. Check "
                 "that the Jacobian is right, and that c is smooth and defined near x.",
@@ -120,15 +120,14 @@ Progress stall_next_probe(Stall *stall, Context *context, const Judge *judge, co
   return RUNNING;
 }
 
-Progress stall_judge_probe(const Stall *stall, Context *context, const Judge *judge,
-                           const Point *at, const Step *step, Outcome *outcome) {
+Progress stall_judge_probe(Stall *stall, Context *context, const Judge *judge, const Point *at,
+                           const Step *step, Outcome *outcome) {
   const double noise = NOISE_MARGIN * judge_objective_noise(judge, at);
   const double rise = -outcome->decrease, slope = -vector_dot(judge->n, at->g, step->s);
   outcome->accepted = -rise > larger(noise, slope / 4);
-  if (outcome->accepted || !stall->vanished) return RUNNING;
-
   const double depth_of_parabola = square(slope) / (4 * (rise + slope));
-  if (rise > noise && isfinite(rise) && depth_of_parabola <= noise)
-    return converge(context, judge, at, AT_NOISE);
+  const bool at_bottom = rise > noise && isfinite(rise) && depth_of_parabola <= noise;
+  if (at_bottom && stall->vanished) return converge(context, judge, at, AT_NOISE);
+  stall->cleared += at_bottom;
   return RUNNING;
 }

@@ -10,8 +10,9 @@ enum { MOST_PROBES = 4 };
 typedef struct Stall {
   int count;
   int tried[MOST_PROBES]; /* the unknowns that were moved alone */
-  bool vanished;          /* the trial in hand is of the unknowns whose columns have vanished */
-  bool inward;            /* the trials are away from bounds, at a point that seemed a solution */
+  int cleared;   /* how many of them f curves along so sharply that it has nothing to gain */
+  bool vanished; /* the trial in hand is of the unknowns whose columns have vanished */
+  bool inward;   /* the trials are away from bounds, at a point that seemed a solution */
 } Stall;
 
 /* At a solution: whether an unknown is on a bound with no slope to keep it there, so that only a
@@ -23,8 +24,8 @@ Progress stall_next_probe(Stall *stall, Context *context, const Judge *judge, co
                           Step *step);
 
 /* Decides whether that step is accepted, which ends the stall. It may halt with a verdict. */
-Progress stall_judge_probe(const Stall *stall, Context *context, const Judge *judge,
-                           const Point *at, const Step *step, Outcome *outcome);
+Progress stall_judge_probe(Stall *stall, Context *context, const Judge *judge, const Point *at,
+                           const Step *step, Outcome *outcome);
 
 /* Halts with success. */
 Progress converge(Context *context, const Judge *judge, const Point *at, const char *reason);

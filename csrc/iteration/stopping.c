@@ -71,6 +71,7 @@ Progress stopping_arrive(Stopping *stopping, const Point *at, const Point *from,
     stopping->first_norm_c = at->norm_c;
     stopping->first_norm_g = at->norm_g;
   }
+  stopping->plunging = from && at->norm_c < 1e-4 * from->norm_c;
   stopping->at = at;
   stopping->along_worst_column = along_worst_column(at);
   if (at->norm_c == 0) return converged(stopping, "the residuals are zero");
@@ -151,7 +152,8 @@ static bool is_negligible(const Stopping *stopping) {
   const double tolerance = stopping->context->control->stop_x_relative, vanished = 1e-24;
   for (int j = 0; j < at->J.columns; j++) {
     const double x = at->x[j], s = stopping->step.s[j];
-    const bool vanishing = fabs(x + s) <= fabs(x) && fabs(x) <= vanished * stopping->extents->x[j];
+    const bool vanishing = !stopping->plunging && fabs(x + s) <= fabs(x) &&
+                           fabs(x) <= vanished * stopping->extents->x[j];
     if (fabs(s) > tolerance * fabs(x) && at->column_norms[j] * fabs(s) > stopping->judge->noise &&
         !vanishing)
       return false;

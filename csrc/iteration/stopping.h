@@ -11,6 +11,7 @@ typedef struct Stopping {
   const Judge *judge;
   const Extents *extents;
   const Point *at;
+  bool plunging; /* c is falling so fast that the solution may just be far smaller than the start */
   double along_worst_column;
   double first_norm_c, first_norm_g;
   /* The unregularized Gauss-Newton step. */
