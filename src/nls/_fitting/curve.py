@@ -1,5 +1,6 @@
 """The model as a function of its free parameters alone, with its derivatives by them."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -42,7 +43,7 @@ class Curve:
     def values(self, x: Callable[[], Any], p: Array, points: tuple[int, ...]) -> Array:
         """A vector, which may be the model's own."""
         values = as_reals("The value of the model", self.model(x(), *self.complete(p)))
-        size = int(np.prod(points))
+        size = math.prod(points)
         if values.shape not in (points, (size,), ()):
             raise ValueError(
                 f"The model must give a value for each point of y, in shape {points}; "
@@ -67,7 +68,7 @@ class Curve:
 
     def _from_jac(self, value: Any, points: tuple[int, ...]) -> Array:
         matrix, n = as_reals("The value of jac", value), len(self.model.names)
-        shape = (int(np.prod(points)), n)
+        shape = (math.prod(points), n)
         if matrix.shape not in (shape, (*points, n)):
             raise ValueError(
                 f"jac must give a row for each point and a column for each parameter, in shape "

@@ -78,6 +78,16 @@ class Data:
         rows = self.rows if rows is None else rows
         return self.opaque if rows is None else self.form.present(rows.copy())
 
+    def part(self, points: slice | NDArray[Any]) -> "Data":
+        """Some of the points."""
+        rows, sigma, sigma_x = (
+            None if each is None else each[..., points]
+            for each in (self.rows, self.sigma, self.sigma_x)
+        )
+        y, indices = self.y[points], self.indices[points]
+        form, dropped = self.form.with_points(y.size), self.dropped + self.y.size - y.size
+        return Data(form, rows, None, y, sigma, sigma_x, indices, dropped)
+
     def require(self, sound: NDArray[np.bool_], cause: str) -> None:
         """Raise for the first point at which a condition fails."""
         if not sound.all():
@@ -148,10 +158,7 @@ def _without_gaps(data: Data, omit: bool) -> Data:
         return data
     if data.rows is None:
         raise ValueError("Points can be left out only if x holds a value for each point.")
-    left = {name: np.ascontiguousarray(array[..., kept]) for name, array in present.items()}
-    form, dropped = data.form.with_points(int(kept.sum())), int((~kept).sum())
-    sigmas = left.get("sigma"), left.get("sigma_x")
-    return Data(form, left["x"], None, left["y"], *sigmas, np.flatnonzero(kept), dropped)
+    return data.part(kept)
 
 
 def _observations(model: Model, y: Any) -> tuple[Array, NDArray[np.bool_]]:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from itertools import compress
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 
@@ -13,27 +13,11 @@ from nls._fitting.curve import Curve
 from nls._fitting.data import Data, as_data
 from nls._fitting.model import FormulaModel, as_model
 from nls._fitting.parameters import as_parameters
-from nls._fitting.problems import Ordinary, Orthogonal
 from nls._fitting.result import Fit
-from nls._solver.arrays import Array, describe
+from nls._fitting.solving import Solution, solve
+from nls._solver.arrays import describe
 from nls._solver.control import Control
-from nls._solver.covariance import covariance
-from nls._solver.result import Inform
-from nls._solver.session import Session
 from nls._solver.specfile import read_specfile
-
-_MOST_SOLVES = 4  # of an orthogonal fit, each after finding nearer feet
-_DIFFERENCE_ACCURACY = 1e-9
-
-
-class _Solution(NamedTuple):
-    p: Array
-    distances: Array
-    covariance: Array  #: for errors of the size of sigma
-    chisqr: float
-    success: bool
-    message: str
-    inform: Inform | None
 
 
 def fit(
@@ -97,10 +81,7 @@ def fit(
     controls = _controls(control, specfile, loss, f_scale)
     with np.errstate(all="ignore"):  # a trial step may overflow, and is then shortened
         _check_start(curve, data)
-        is_orthogonal = data.sigma_x is not None and data.sigma_x.any()
-        solve = _solve_orthogonal if is_orthogonal else _solve_ordinary
-        solution, rows = solve(curve, data, controls)
-        return _conclude(curve, data, solution, rows, bool(absolute_sigma), controls)
+        return _conclude(curve, data, solve(curve, data, controls), bool(absolute_sigma), controls)
 
 
 def _controls(control: Any, specfile: Any, loss: Any, f_scale: float | None) -> Control:
@@ -132,61 +113,12 @@ def _check_start(curve: Curve, data: Data) -> None:
         data.require(finite, f"the model is not finite at the start ({at}). Try another start.")
 
 
-def _solve(
-    problem: Ordinary | Orthogonal, curve: Curve, m: int, start: Array, controls: Control
-) -> _Solution:
-    n = start.size
-    if not n:
-        if controls.loss != Control().loss:
-            raise ValueError("A robust loss needs a parameter to fit, but all are fixed.")
-        c, message = problem.residuals(start), "Every parameter is fixed."
-        return _Solution(start, -c, np.empty((0, 0)), float(c @ c), True, message, None)
-    functions = {"eval_c": problem.residuals}
-    if problem.has_jacobian:
-        functions["eval_j"] = problem.jacobian
-    bounds = curve.bounds if np.isfinite(curve.bounds).any() else None
-    session = Session(controls, n, m, ("dense", None, None), None, bounds)
-    result = session.solve(controls, start, functions)
-    if (matrix := session.covariance()) is None:
-        matrix = np.full((n, n), np.nan)
-    elif problem.has_jacobian and not curve.is_exact:  # the core takes a supplied J to be exact
-        matrix = covariance(session.jacobian(), accuracy=_DIFFERENCE_ACCURACY)
-    outcome = result.success, result.message, result.inform
-    return _Solution(result.x, -result.c, matrix, 2 * result.inform.obj, *outcome)
-
-
-def _solve_ordinary(curve: Curve, data: Data, controls: Control) -> tuple[_Solution, Array | None]:
-    start = curve.parameters.start[curve.free]
-    return _solve(Ordinary(curve, data), curve, data.y.size, start, controls), data.rows
-
-
-def _solve_orthogonal(curve: Curve, data: Data, controls: Control) -> tuple[_Solution, Array]:
-    problem, p = Orthogonal(curve, data), curve.parameters.start[curve.free]
-    for _ in range(_MOST_SOLVES):
-        solution = _solve(problem, curve, data.y.size, p, controls)
-        p, feet = solution.p, problem.feet(solution.p)
-        if not problem.find_nearer_feet(p):
-            break
-    else:
-        feet = feet._replace(settled=False)
-    if solution.success and not feet.settled:
-        message = "The errors of x did not settle. Check that the model is smooth in x."
-        solution = solution._replace(success=False, message=message)
-    return solution, feet.rows
-
-
 def _conclude(
-    curve: Curve,
-    data: Data,
-    solution: _Solution,
-    rows: Array | None,
-    absolute_sigma: bool,
-    controls: Control,
+    curve: Curve, data: Data, solution: Solution, absolute_sigma: bool, controls: Control
 ) -> Fit:
-    """`rows` are the values of x that the fit has settled on."""
     parameters, names, free = curve.parameters, curve.model.names, curve.free
     values, dof = curve.complete(solution.p), data.y.size - solution.p.size
-    matrix = solution.covariance
+    matrix, rows = solution.covariance, solution.rows
     if not absolute_sigma:
         scaled = matrix * (solution.chisqr / dof) if dof else np.inf
         matrix = np.where(np.isinf(matrix), matrix, scaled)

@@ -13,6 +13,7 @@ term over its d_i, and the solver sees m residuals r_i(p) in p alone. As r_i is 
 J'J is then the Schur complement of the d in the full problem's, and its inverse is p's covariance.
 """
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -20,27 +21,51 @@ import numpy as np
 from nls._fitting.curve import Curve
 from nls._fitting.data import Data
 from nls._fitting.projection import Feet, Projector
+from nls._fitting.slopes import difference_steps
 from nls._solver.arrays import Array
+
+_BLOCK = 16384  # points, whose arrays fit the processor's cache
+_SAMPLE = 2048
 
 
 class Ordinary:
     """Only y has errors."""
 
     def __init__(self, curve: Curve, data: Data) -> None:
-        self._curve, self._data = curve, data
+        self.curve, self.data = curve, data
         self.has_jacobian = curve.is_exact
 
     def residuals(self, p: Array) -> Array:
-        data = self._data
-        residuals = self._curve.values(data.x, p, data.form.points) - data.y
+        data = self.data
+        residuals = self.curve.values(data.x, p, data.form.points) - data.y
         return residuals if data.sigma is None else residuals / data.sigma
 
+    def chisqr(self, p: Array) -> float:
+        return float(np.sum(self.residuals(p) ** 2))
+
     def jacobian(self, p: Array) -> Array:
-        data = self._data
-        jacobian = self._curve.jacobian(data.x, p, data.form.points)
+        data = self.data
+        jacobian = self.curve.jacobian(data.x, p, data.form.points)
         if data.sigma is not None:
             jacobian /= data.sigma[:, None]
         return jacobian
+
+
+def _sample(curve: Curve, data: Data) -> Data | None:
+    """A few of very many points, if the model gives the same values on them alone.
+
+    One that holds an array of its own for all the points does not.
+    """
+    if data.y.size < 2 * _BLOCK:
+        return None
+    chosen = np.sort(np.random.default_rng(0).choice(data.y.size, _SAMPLE, replace=False))
+    p, part = curve.parameters.start[curve.free], data.part(chosen)
+    whole = curve.values(data.x, p, data.form.points)[chosen]
+    try:
+        alone = curve.values(part.x, p, part.form.points)
+    except (ValueError, IndexError):
+        return None
+    return part if np.allclose(alone, whole, rtol=1e-13, atol=0) else None
 
 
 class Orthogonal:
@@ -49,31 +74,61 @@ class Orthogonal:
     has_jacobian = True
 
     def __init__(self, curve: Curve, data: Data) -> None:
-        self._curve, self._data = curve, data
-        self._projector = Projector(curve, data)
-        self._accepted: Feet | None = None
-        self._latest: Feet | None = None
+        assert data.rows is not None
+        assert data.sigma_x is not None
+        self.curve, self.data = curve, data
+        variables = [k for k, row in enumerate(data.sigma_x) if row.any()]
+        steps = np.array([difference_steps(data.rows[k]) for k in variables])
+        self.sample = _sample(curve, data)
+        if self.sample is None:
+            self._projectors = [Projector(curve, data, variables, steps)]
+        else:
+            blocks = (slice(first, first + _BLOCK) for first in range(0, data.y.size, _BLOCK))
+            self._projectors = [
+                Projector(curve, data.part(block), variables, steps[:, block]) for block in blocks
+            ]
+        self._accepted: Sequence[Feet | None] = [None] * len(self._projectors)
+        self._latest: list[Feet] = []
+        self._fresh: list[Feet] = []  # the last that were sought from the points themselves
 
-    def feet(self, p: Array) -> Feet:
-        for known in (self._latest, self._accepted):
-            if known is not None and np.array_equal(known.p, p):
-                return known
-        self._latest = self._projector.project(p, self._accepted)
-        return self._latest
+    def rough_chisqr(self, p: Array) -> float:
+        return sum(each.rough_chisqr(p) for each in self._projectors)
 
     def residuals(self, p: Array) -> Array:
-        return self.feet(p).distances
+        return np.concatenate([feet.distances for feet in self._feet(p)])
 
     def jacobian(self, p: Array) -> Array:
-        self._accepted = feet = self.feet(p)
-        x = partial(self._data.x, feet.rows)
-        jacobian = self._curve.jacobian(x, p, self._data.form.points)
-        jacobian *= feet.weights[:, None]
+        self._accepted = self._feet(p)
+        jacobian = self.curve.jacobian(partial(self.data.x, self.rows(p)), p, self.data.form.points)
+        jacobian *= np.concatenate([feet.weights for feet in self._feet(p)])[:, None]
         return jacobian
 
+    def rows(self, p: Array) -> Array:
+        """x, with its errors."""
+        return np.concatenate([feet.rows for feet in self._feet(p)], axis=1)
+
+    def is_settled(self, p: Array) -> bool:
+        return all(feet.settled for feet in self._feet(p))
+
     def find_nearer_feet(self, p: Array) -> bool:
-        """Project afresh, since a poor start can strand a point on a far part of the curve."""
-        nearer = self._projector.nearer(self.feet(p), self._projector.project(p, None))
-        if nearer is not None:
-            self._accepted = self._latest = nearer
-        return nearer is not None
+        """Project afresh where the curve has moved far, as it may have stranded some feet."""
+        found, latest = False, [*self._feet(p)]
+        for k, (projector, feet) in enumerate(zip(self._projectors, latest, strict=True)):
+            movement = np.max((feet.distances - self._fresh[k].distances) ** 2)
+            if movement > np.mean(feet.distances**2) / 4:
+                self._fresh[k] = projector.project(p, None)
+                if (nearer := projector.nearer(feet, self._fresh[k])) is not None:
+                    found, latest[k] = True, nearer
+        self._accepted = self._latest = latest
+        return found
+
+    def _feet(self, p: Array) -> list[Feet]:
+        if not (self._latest and np.array_equal(self._latest[0].p, p)):
+            self._latest = [
+                start
+                if start is not None and np.array_equal(start.p, p)
+                else each.project(p, start)
+                for each, start in zip(self._projectors, self._accepted, strict=True)
+            ]
+            self._fresh = self._fresh or [*self._latest]
+        return self._latest

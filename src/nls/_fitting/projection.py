@@ -19,7 +19,7 @@ from nls._fitting.data import Data
 from nls._fitting.slopes import Slopes
 from nls._solver.arrays import Array
 
-_TOLERANCE = 1e-6  # on the last step, over the typical distance; the error is about its square
+_TOLERANCE = 1e-4  # on the last step, over the typical distance, whose error is about its cube
 _MOST_STEPS = 100
 _SHORTENING = 0.25
 _LEAST_PIVOT = 0.01  # of Newton's matrix, where Gauss-Newton's are at least 1
@@ -82,12 +82,26 @@ def _newton_step(state: _State) -> tuple[Array, Array]:
     return step, _dot(step, descent)
 
 
+def _better_of(
+    state: _State, trial: _State, length: Array | float, rounding: Array, negligible: Array
+) -> tuple[_State, Array | float]:
+    """Each point's better state, and the length of its next step."""
+    better = trial.square <= state.square + rounding * np.abs(state.e) + negligible / 100
+    longer = np.minimum(1.0, 2 * length)
+    if better.all():
+        return trial, longer
+    merged = _State(*(np.where(better, *pair) for pair in zip(trial, state, strict=True)))
+    return merged, np.where(better, longer, _SHORTENING * length)
+
+
 class Projector:
-    def __init__(self, curve: Curve, data: Data) -> None:
+    """`variables` are the rows of x that have errors, and `steps` are for their differences."""
+
+    def __init__(self, curve: Curve, data: Data, variables: list[int], steps: Array) -> None:
         assert data.rows is not None
         assert data.sigma_x is not None
-        self._variables = [k for k, row in enumerate(data.sigma_x) if row.any()]
-        self._slopes = Slopes(curve, data, data.rows, self._variables)
+        self._variables = variables
+        self._slopes = Slopes(curve, data, variables, steps)
         self._rows, self._x, self._y = data.rows, data.rows[self._variables], data.y
         self._sigma_x = sigma_x = data.sigma_x[self._variables]
         self._per_x = np.divide(1, sigma_x, out=np.zeros_like(sigma_x), where=sigma_x > 0)
@@ -97,39 +111,36 @@ class Projector:
         self._rounding_y = _ROUNDING * np.abs(data.y) * self._per_y
         self._rounding_x = _ROUNDING * np.abs(self._x) * self._per_x
 
+    def rough_chisqr(self, p: Array) -> float:
+        """With the curve replaced by its tangent at each x."""
+        state = self._state(self._rows, p)
+        return float(np.sum(state.square / (1 + _dot(state.g, state.g))))
+
     def project(self, p: Array, start: Feet | None) -> Feet:
         """From these feet, or from the points themselves."""
         state = self._state(self._rows if start is None else start.rows, p)
         if start is not None and not (defined := np.isfinite(state.square)).all():
             state = self._state(np.where(defined, start.rows, self._rows), p)
-        if not np.isfinite(state.square).all():
-            return Feet(
-                p, state.rows, np.where(np.isfinite(state.square), 0, np.nan), state.e, False
-            )
-        rounding = self._rounding_y + _dot(self._rounding_x, np.abs(state.g))
-        least_step = (rounding + self._rounding_x.sum(axis=0)) ** 2
+        if not (defined := np.isfinite(state.square)).all():
+            return Feet(p, state.rows, np.where(defined, 0, np.nan), state.e, False)
         length: Array | float = 1.0
         for remaining in reversed(range(_MOST_STEPS)):
             step, decrease = _newton_step(state)
-            negligible = _TOLERANCE**2 * state.square.mean() + least_step
-            settled = not (length**2 * decrease > negligible).any()
-            if settled or not remaining:
+            negligible = _TOLERANCE**2 * state.square.mean()
+            if np.mean((decrease / negligible) ** 2) <= 1:
+                return self._feet(p, state, step, np.array(True), True)
+            rounding = self._rounding_y + _dot(self._rounding_x, 1 + np.abs(state.g))
+            negligible = negligible + rounding**2
+            if (settled := bool(np.all(length**2 * decrease <= negligible))) or not remaining:
                 break
             trial = self._state(self._moved(state.rows, length * step), p)
-            better = trial.square <= state.square + rounding * np.abs(state.e) + negligible / 100
-            if better.all():
-                state, length = trial, np.minimum(1.0, 2 * length)
-            else:
-                state = _State(
-                    *(np.where(better, *pair) for pair in zip(trial, state, strict=True))
-                )
-                length = np.where(better, np.minimum(1.0, 2 * length), _SHORTENING * length)
+            state, length = _better_of(state, trial, length, rounding, negligible)
         return self._feet(p, state, step, decrease <= negligible, settled)
 
     def nearer(self, feet: Feet, others: Feet) -> Feet | None:
         """The nearer foot of each point; None if none of the others is clearly nearer."""
-        margin = 100 * (_TOLERANCE * np.sqrt(np.mean(feet.distances**2)) + self._rounding_y)
-        margin += 100 * self._rounding_x.sum(axis=0)
+        margin = 100 * (self._rounding_y + self._rounding_x.sum(axis=0))
+        margin += 10 * _TOLERANCE * np.sqrt(np.mean(feet.distances**2))
         better = np.abs(others.distances) < np.abs(feet.distances) - margin
         if not others.settled or not better.any():
             return None
@@ -151,8 +162,8 @@ class Projector:
 
     def _feet(self, p: Array, state: _State, step: Array, smooth: Array, settled: bool) -> Feet:
         """Takes the last step without an evaluation."""
-        u, e = state.u + step, state.e + _dot(state.g, step)
-        g = state.g + _dot(state.H, step[:, None])
+        u, g = state.u + step, state.g + _dot(state.H, step[:, None])
+        e = state.e + _dot(state.g + g, step) / 2
         weights = 1 / np.sqrt(1 + _dot(g, g))
         distances = (e - _dot(g, u)) * weights
         if not smooth.all():  # some foot is held at a corner, or at the edge of the domain

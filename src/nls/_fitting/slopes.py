@@ -22,7 +22,7 @@ class Expansion(NamedTuple):
     curvature: Array  #: k by k by m
 
 
-def _difference_steps(x: Array) -> Array:
+def difference_steps(x: Array) -> Array:
     """In proportion to x, but not vanishing near 0, nor growing with a far origin."""
     sizes = np.abs(x)
     sample = sizes[sizes > 0][:: 1 + x.size // 1000]
@@ -36,9 +36,9 @@ def _finite_or(array: Array, substitute: Array | float) -> Array:
 
 
 class Slopes:
-    def __init__(self, curve: Curve, data: Data, rows: Array, variables: list[int]) -> None:
+    def __init__(self, curve: Curve, data: Data, variables: list[int], steps: Array) -> None:
         self._curve, self._data, self._variables = curve, data, variables
-        self._steps = np.array([_difference_steps(rows[k]) for k in variables])
+        self._steps, self._per_step = steps, 1 / steps
 
     def expand(self, rows: Array, p: Array) -> Expansion:
         """A derivative that does not exist counts as 0."""
@@ -77,13 +77,14 @@ class Slopes:
         steps, value = self._steps, at(rows.copy()).copy()
         slope, curvature = np.empty_like(steps), np.empty((len(steps), *steps.shape))
         rises = []
-        for j, step in enumerate(steps):
+        for j in range(len(steps)):
             rises.append(at(self._moved(rows, j)) - value)
             fall = value - at(self._moved(rows, j, backwards=True))
-            # At the edge of the model's domain, only one side is to be had.
-            slope[j] = (_finite_or(rises[j], fall) + _finite_or(fall, rises[j])) / (2 * step)
-            curvature[j, j] = (rises[j] - fall) / step / step
+            if not np.isfinite(both := rises[j] + fall).all():  # at the edge of the domain
+                both = _finite_or(rises[j], fall) + _finite_or(fall, rises[j])
+            np.multiply(both, 0.5 * self._per_step[j], out=slope[j])
+            np.multiply(rises[j] - fall, self._per_step[j] ** 2, out=curvature[j, j])
             for i in range(j):
                 twist = at(self._moved(rows, i, j)) - value - rises[i] - rises[j]
-                curvature[i, j] = curvature[j, i] = twist / steps[i] / step
+                curvature[i, j] = curvature[j, i] = twist / steps[i] / steps[j]
         return Expansion(value, slope, curvature)
