@@ -115,9 +115,9 @@ class Column:
         """NaN stands for a missing value."""
         plain = self._text.translate(_TO_PLAIN[mark]).split("\n")
         try:
-            values = np.array(list(map(float, plain)))
+            values = np.fromiter(map(float, plain), float, len(plain))
         except ValueError:
-            values = np.array(list(map(_number_or_nan, plain)))
+            values = np.fromiter(map(_number_or_nan, plain), float, len(plain))
         for row in np.flatnonzero(~np.isfinite(values)).tolist():
             if not is_missing(self._cells[row]):
                 finite = "finite " if np.isinf(values[row]) else ""

@@ -85,6 +85,8 @@ def split(line: str, separator: str) -> list[str]:
     """The cells, without their quotes, the blanks round them, or a comment at the end."""
     if "#" in line:
         line = _END_COMMENT.sub("", line)
+    if '"' not in line:
+        return line.split() if separator == SPACES else [*map(str.strip, line.split(separator))]
     if separator == SPACES:
         return [quoted or bare for quoted, bare in _WORD.findall(line)]
     try:
