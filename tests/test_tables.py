@@ -136,6 +136,7 @@ def test_missing_values(cell, separator):
         ("x\ty\n1\t1,234\n2\t2,345\n", "line 2: '1,234'.*ambiguous"),
         ('x,y\n0.5,"1,234"\n1.5,999\n', "line 2: '1,234'.*ambiguous"),
         ("x;y\n0,5;999\n1,5;1.234\n", "line 3: '1.234'.*ambiguous"),
+        ("x;y\n1;999\n2;1.234\n", "line 3: '1.234'.*ambiguous"),
         ("x;y\n1;2,5\n2;3.5\n", "line 2: '2,5'.*ambiguous: line 3 has '3.5'"),
         ('x,y,note\n1,2,"a\n2,3,b\n3,4,c"\n4,5,d', "line 2: a quotation mark"),
         ("x,y,y\n1,2,3\n", "line 1: y is ambiguous.*col2.*col3"),
@@ -157,6 +158,14 @@ def test_what_settles_a_comma_before_three_digits():
     assert read("x\ty\n1\t1,234\n2\t1,234,567\n")[0] == [[1, 1234], [2, 1234567]]
     assert read("x\ty\n1\t1,234\n", decimal_mark=",")[0] == [[1, 1.234]]
     assert read("x\ty\n1\t1,234\n", decimal_mark=".")[0] == [[1, 1234]]
+
+
+@pytest.mark.parametrize("row", ["{},{}", '"{}","{}"', "{};{};", " {}  {} ", "{}\t{}"])
+def test_a_long_table_with_odd_lines_among_the_plain(row):
+    lines = [row.format("x", "y"), *(row.format(k, -k) for k in range(900))]
+    for place, odd in ((700, ""), (500, "%" + row.format(1, 2)), (300, row.format("", ""))):
+        lines.insert(place, odd)
+    assert read("\n".join(lines))[0] == [[k, -k] for k in range(900)]
 
 
 def test_a_fault_far_down_is_found():

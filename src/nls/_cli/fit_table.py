@@ -20,7 +20,8 @@ from nls._fitting.data import PointError
 from nls._fitting.fit import fit
 from nls._fitting.formula.expression import Expression
 from nls._fitting.formula.parser import parse
-from nls._fitting.model import FormulaModel
+from nls._fitting.model import FormulaModel, parameters_of
+from nls._fitting.parameters import check_names
 from nls._fitting.result import Fit
 
 _CONSTANTS = ("pi", "π", "e")
@@ -49,7 +50,7 @@ def _model(formula: str, table: Table, declared: list[str]) -> tuple[FormulaMode
         if name in columns.places and name in right.names:
             warnings.warn(f"{name} is taken for the column, not for the constant.", stacklevel=1)
     variables = [name for name in right.names if name in columns.places]
-    names = [name for name in right.names if name not in variables]
+    names = parameters_of(right, variables)
     if not columns.warn_of_doubts(right.names) and not variables and len(names) > 1:
         raise TableError(f"the right side of the formula uses no column. {columns.listing()}")
     return FormulaModel(left, right, variables, names), columns
@@ -94,6 +95,8 @@ def _fit(options: argparse.Namespace, source: str) -> tuple[Fit, dict[str, str]]
     for remark in table.remarks:
         warnings.warn(f"{source}: {remark}", stacklevel=1)
     model, columns = _model(options.formula, table, [*start, *fixed, *bounds])
+    for flag, given in (("--start", start), ("--fix", fixed), ("--bounds", bounds)):
+        check_names(flag, given, model.names)
     sigma = _uncertainty("--sigma", options.sigma, columns) if sigmas else None
     sigma_x = {
         variable: _uncertainty("--sigma-x", text, columns)

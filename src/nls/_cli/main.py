@@ -96,9 +96,9 @@ def _solve(arguments: argparse.Namespace) -> int:
 def _fit(arguments: argparse.Namespace) -> int:
     with _output_to_stderr() if arguments.json else contextlib.nullcontext():
         fit = fit_table(arguments)
+    text = json.dumps(_strict_json(summary(fit))) if arguments.json else str(fit)
     encoding = sys.stdout.encoding or "utf-8"  # which may lack a Greek letter
-    report = str(fit).encode(encoding, "backslashreplace").decode(encoding)
-    print(json.dumps(_strict_json(summary(fit))) if arguments.json else report)
+    print(text.encode(encoding, "backslashreplace").decode(encoding))
     return CONVERGED if fit.success else NOT_CONVERGED
 
 

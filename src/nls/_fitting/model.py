@@ -2,6 +2,7 @@
 
 import inspect
 import numbers
+import string
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
@@ -122,10 +123,18 @@ def _variables(names: list[str], x: Any, given: Collection[str], by_name: bool) 
     )
 
 
+def parameters_of(right: Expression, variables: Collection[str]) -> list[str]:
+    """In order of appearance; but if all are of one series, such as b1, b2, ..., in its order."""
+    names = [name for name in right.names if name not in variables]
+    stems = {name.rstrip(string.digits) for name in names}
+    is_series = len(stems) == 1 and stems.isdisjoint(names)
+    return sorted(names, key=lambda name: (len(name), name)) if is_series else names
+
+
 def _from_formula(text: str, x: Any, p0: Any, given: list[str]) -> FormulaModel:
     left, right, _ = parse(text, [*given, *(keys_of(x) or ())])
     variables = _variables(right.names, x, given, named_in(p0) is not None)
-    names = [name for name in right.names if name not in variables]
+    names = parameters_of(right, variables)
     if left is not None and not left.names:
         raise ValueError(f"The left side of the formula must name the data; got {left.text!r}.")
     if left is not None and (both := [name for name in left.names if name in names]):

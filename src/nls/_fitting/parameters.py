@@ -23,7 +23,7 @@ class Parameters:
     upper: Array
 
 
-def _check_names(argument: str, given: Iterable[Any], names: list[str]) -> None:
+def check_names(argument: str, given: Iterable[Any], names: list[str]) -> None:
     for name in given:
         if name not in names:
             raise ValueError(
@@ -34,7 +34,7 @@ def _check_names(argument: str, given: Iterable[Any], names: list[str]) -> None:
 
 def _by_name(argument: str, given: Any, names: list[str]) -> dict[str, Array]:
     keys = named_in(given) or []
-    _check_names(argument, keys, names)
+    check_names(argument, keys, names)
     return {name: as_reals(f"{argument}[{name!r}]", given[name]) for name in keys}
 
 
@@ -56,7 +56,7 @@ def _fixed_names(fixed: Any, names: list[str]) -> list[str]:
     if not isinstance(fixed, Iterable):
         raise TypeError(f"fixed must be a dict of values, or some names; got {describe(fixed)}.")
     held = [fixed] if isinstance(fixed, str) else named_in(fixed) or list(fixed)
-    _check_names("fixed", held, names)
+    check_names("fixed", held, names)
     return held
 
 
@@ -79,7 +79,7 @@ def _pair(argument: str, given: Any, shape: tuple[int, ...]) -> list[Array]:
 def _box(bounds: Any, names: list[str]) -> tuple[Array, Array]:
     box = np.array([[-np.inf], [np.inf]]).repeat(len(names), axis=1)
     if (keys := named_in(bounds)) is not None:
-        _check_names("bounds", keys, names)
+        check_names("bounds", keys, names)
         for name in keys:
             box[:, names.index(name)] = _pair(f"bounds[{name!r}]", bounds[name], ())
     elif bounds is not None:

@@ -131,7 +131,7 @@ class Projector:
                 return self._feet(p, state, step, np.array(True), True)
             rounding = self._rounding_y + _dot(self._rounding_x, 1 + np.abs(state.g))
             negligible = negligible + rounding**2
-            if (settled := bool(np.all(length**2 * decrease <= negligible))) or not remaining:
+            if (settled := bool(np.all(length * decrease <= negligible))) or not remaining:
                 break
             trial = self._state(self._moved(state.rows, length * step), p)
             state, length = _better_of(state, trial, length, rounding, negligible)

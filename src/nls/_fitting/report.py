@@ -68,7 +68,7 @@ def _rows(fit: "Fit") -> Iterator[tuple[str, ...]]:
         if name in fit.fixed:
             yield name, f"{value:.15g}", "", "", "fixed"
         elif not math.isfinite(error):
-            yield name, shown, f"{error}", "", "undetermined" * (error == math.inf)
+            yield name, shown, f"{error}", "", "undetermined" if error == math.inf else ""
         else:
             interval = " to ".join(significant(limit, error, 4, 2) for limit in limits)
             yield name, shown, f"{error:.4g}", interval, "at a bound" * (name in fit.at_bound)

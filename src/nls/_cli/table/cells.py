@@ -92,7 +92,9 @@ class Column:
         comma, point = (_SIGNS[mark].doubtful.search(self._text) for mark in ",.")
         if comma and not point and (elsewhere == {","} or (not elsewhere and separator == ";")):
             return ","
-        if doubtful := comma or ("," in elsewhere and point):
+        has_integers = self._text.count(".") < sum(not is_missing(cell) for cell in self._cells)
+        may_group = "," in elsewhere or (not elsewhere and has_integers)  # as in 999 and 1.234
+        if doubtful := comma or (may_group and point):
             raise self._in_doubt(doubtful, "it may have decimals, or thousands")
         return "."
 
