@@ -114,7 +114,7 @@ static PyObject *answer_residuals(PyObject *module, PyObject *arguments) {
   return outcome;
 }
 
-PyMODINIT_FUNC PyInit__evaluation(void) {
+PyMODINIT_FUNC PyInit__evaluation(void) { // NOLINT(misc-use-internal-linkage)
   static PyMethodDef methods[] = {
       {"answer_residuals", answer_residuals, METH_VARARGS,
        "answer_residuals(answer, session, x, n, m, deferred, (function, leading, y, sigma))\n\n"
