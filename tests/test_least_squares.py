@@ -357,6 +357,13 @@ def test_the_callback_sees_each_step_and_may_stop():
     assert_allclose(result.jac, jacobian(result.x), atol=1e-5)
 
 
+@each("keywords", [{}, {"bounds": (-8, 8)}, {"method": "dogbox"}])
+def test_the_callback_sees_the_solution_last(keywords):
+    points = []
+    result = nls.least_squares(lambda x: x**2 + 5, 5, callback=points.append, **keywords)
+    assert_array_equal(points[-1], result.x)
+
+
 @each("jac", ["2-point", "cs"])
 def test_workers_evaluate_the_differences(jac):
     workers = Recorder(map)

@@ -83,6 +83,8 @@ class _Driver:
         watch = partial(monitor.watch, session) if monitor else None
         with contextlib.suppress(AllowanceSpentError):
             session.solve(self._control, x, functions, self._products, watch, self._mapper)
+        if monitor:
+            monitor.see_solution(session)
 
     def run(self, x: Array, c: Array) -> Solution:
         monitor = self._monitor
