@@ -141,7 +141,7 @@ typedef struct Span {
 static Span span_of(const Differences *self, int j) {
   const Matrix *T = &self->colouring.by_columns;
   const int m = self->problem->m;
-  if (self->problem->J.form == DENSE)
+  if (!T->column)
     return (Span){m, NULL, (self->slopes ? self->slopes : self->at->J.values) + (Offset)j * m};
   return (Span){(int)(T->start[j + 1] - T->start[j]), T->column + T->start[j],
                 self->slopes + T->start[j]};

@@ -36,6 +36,7 @@ double spacing_begin(Spacing *spacing, double x) {
   spacing->longest_usual = larger(by_size, spacing->longest_usual);
   spacing->first = larger(spacing->first, least_step(spacing, x));
   spacing->tries = 0;
+  spacing->given_up = false;
   spacing->too_small = 0;
   spacing->too_large = INFINITY;
   return spacing->first;
@@ -83,7 +84,8 @@ bool spacing_trusts(Spacing *spacing, const Setting *setting, Response forward) 
 double spacing_error(const Spacing *spacing, const Setting *setting, Response response) {
   if (response.change == 0) return 1;
   const double noise = noise_of(spacing, setting);
-  const double seen = response.bend > 0 ? smaller(noise, response.bend) : noise;
+  const double seen =
+      smaller(noise, response.bend > 0 ? response.bend : GOOD_ERROR * response.change);
   return seen / response.change + square(response.bend / response.change);
 }
 
@@ -174,17 +176,31 @@ static double improve(Spacing *spacing, const Setting *setting, Response respons
              : 0;
 }
 
+/* Whether a step that dwarfs x has met the edge of a plateau, or a jump, and not a faint slope. */
+static bool has_overreached(const Setting *setting, Response response) {
+  return response.step > 2 * nearby(setting) && is_saturated(response) &&
+         response.bend > 100 * DBL_EPSILON * setting->terms;
+}
+
+/* Takes the usual step after all, as the last. */
+static double give_up(Spacing *spacing, const Setting *setting) {
+  *spacing = (Spacing){0};
+  const double usual = spacing_begin(spacing, setting->x);
+  spacing->given_up = true;
+  return usual;
+}
+
 double spacing_next(Spacing *spacing, const Setting *setting, Response response) {
   if (spacing->tries == 0 && spacing->noise > 0 && !is_familiar(spacing, response)) {
     /* Noise belongs to the place where it was seen. */
     *spacing = (Spacing){0};
     if (spacing_begin(spacing, setting->x) != response.step) return spacing->first;
   }
+  if (spacing->given_up) return settle(spacing, setting, response);
   const Response before = spacing->last;
   const bool first = spacing->tries++ == 0;
-  if (!first && is_flat(before) && response.step > 2 * nearby(setting) && is_saturated(response) &&
-      response.bend > 100 * noise_of(spacing, setting))
-    return settle_on_flat(spacing, setting); /* a plateau, which has an edge somewhere */
+  if (response.step > (first ? INFINITY : before.step) && has_overreached(setting, response))
+    return is_flat(before) ? settle_on_flat(spacing, setting) : give_up(spacing, setting);
 
   const bool noisy = !first && discover_noise(spacing, setting, response);
   spacing->last = response;

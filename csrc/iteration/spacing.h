@@ -28,6 +28,7 @@ typedef struct Spacing {
   /* The search in hand. */
   Response last;
   int tries;
+  bool given_up;
   double first, too_small, too_large;
 } Spacing;
 

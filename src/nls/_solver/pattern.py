@@ -52,7 +52,7 @@ def check_intact(name: str, matrix: Any) -> None:
         intact = (
             len(ptr) == lines + 1
             and ptr[0] == 0
-            and np.all(ptr[:-1] <= ptr[1:])
+            and bool(np.all(ptr[:-1] <= ptr[1:]))
             and ptr[-1] <= min(len(matrix.indices), len(matrix.data))
             and _within(matrix.indices[: ptr[-1]], length)
         )
