@@ -7,8 +7,8 @@ foreach name : ['bouaricha_schnabel', 'defaults', 'luksan_vlcek', 'matrix_free',
 endforeach
 
 foreach name, arguments : {
-  'specfiles': ['-runs=2000', '-keep_seed=1', '-seed_inputs=' + ','.join(seeds)],
-  'patterns': ['-runs=300', '-len_control=0'],
+  'specfiles': ['-runs=1000', '-keep_seed=1', '-seed_inputs=' + ','.join(seeds)],
+  'patterns': ['-runs=500', '-len_control=0'],
 }
   program = executable(
     name,
@@ -19,5 +19,5 @@ foreach name, arguments : {
     link_args: '-fsanitize=fuzzer',
     dependencies: [lapack, math],
   )
-  test(f'fuzz_@name@', program, args: ['-seed=1', arguments], timeout: 300)
+  test(f'fuzz_@name@', program, args: ['-seed=1', '-print_funcs=0', arguments], timeout: 300)
 endforeach

@@ -28,6 +28,12 @@ typedef struct Linear {
 
 static int take(Input *input) { return input->next < input->end ? *input->next++ : 0; }
 
+/* Mostly small, for speed, and now and then large enough for the sparse solvers. */
+static int take_size(Input *input) {
+  const int byte = take(input);
+  return byte < 240 ? 1 + byte % 10 : byte - 130;
+}
+
 /* `tame`, or now and then a value at some edge. */
 static int take_or_wild(Input *input, int byte, int tame, int size) {
   const int wild[] = {-1, 0, size, size + 1, INT_MAX, INT_MIN};
@@ -150,7 +156,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size) { /* NOLINT(misc-u
   control.model = take(&input) % (NLS_MODEL_SECANT_TENSOR + 1);
   control.linear_solver = take(&input) % (NLS_LINEAR_SOLVER_LSQR + 1);
   control.norm = norms[take(&input) % COUNT(norms)];
-  const int n = 1 + take(&input) % 130, m = 1 + take(&input) % MOST;
+  const int n = take_size(&input), m = take_size(&input);
   Sparse J = take_pattern(&input, m, n, false);
   Sparse H = take_pattern(&input, n, n, true);
   Sparse P = take_pattern(&input, n, m, false);

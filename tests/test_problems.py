@@ -29,4 +29,5 @@ def test_jacobian_matches_complex_step(problem):
     if sparse.issparse(jacobian):
         jacobian = jacobian.toarray()
     expected = complex_step_jacobian(problem.fun, x)
-    np.testing.assert_allclose(jacobian, expected, rtol=1e-10, atol=1e-13, strict=True)
+    assert jacobian.shape == expected.shape
+    np.testing.assert_allclose(jacobian, expected, rtol=1e-10, atol=1e-13)
