@@ -15,7 +15,7 @@ import numpy as np
 
 from fuzz import seeds
 from nls._cli.columns import Columns
-from nls._cli.table.layout import Sought
+from nls._cli.table.header import Sought
 from nls._cli.table.table import Table
 from nls._cli.table.text import TableError
 

@@ -276,7 +276,7 @@ def test_the_report_has_the_digits_that_matter():
 def test_the_table_in_a_notebook_is_escaped():
     page = nls.fit(lambda x, slope: slope * x, X, 2 * X, [2])._repr_html_()
     assert "&lt;lambda&gt;" in page
-    assert "<td>slope</td><td>2</td>" in page
+    assert "<td>slope</td><td>2.000000</td>" in page
 
 
 @pytest.mark.parametrize("model", [decay, "a*exp(-k*x) + c"])

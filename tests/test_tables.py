@@ -7,7 +7,7 @@ import pytest
 
 from fuzz import tables as fuzzer
 from nls._cli.columns import Columns
-from nls._cli.table.layout import Sought
+from nls._cli.table.header import Sought
 from nls._cli.table.table import Table
 from nls._cli.table.text import TableError
 
@@ -65,6 +65,8 @@ SAME = {
     "header behind #": "# made today\n# y x\n# in volts\n1250.5 0.5\n-0.002 1\n3 2.25",
     "header behind # with spaces": "# x y\n" + BODY,
     "labelled header": "Data:  y  x\n1250.5 0.5\n-0.002 1\n3 2.25",
+    "row names": '"x" "y"\n' + "".join(f'"{x}" {x} {y}\n' for x, y in ROWS),
+    "no header but a key": "# x: time\n# y: signal\n" + SPACED,
     "no header": BODY,
     "no header but a comment": "# two words\n# y vs x\n" + SPACED,
     "empty rows": "\n\n" + CLEAN.replace("\n", '\n\n,\n  \n"",""\n'),
@@ -98,6 +100,7 @@ def test_the_same_table(name):
         ("x y\n" + SPACED + "\nSaved on 3 May\nEND\n", "line 6.*footer, with 1 more"),
         ("x\ty\n0.5\t1250.5\n1\t\t-0.002\n2.25\t3\n", "tabs are uneven"),
         ("x y\n0.5\t1250.5\n1 -0.002\n\t2.25 \t3\n", "tabs are uneven"),
+        ("# signal time\n" + SPACED, "line 1: 'signal time' was taken for a comment"),
         ("My data\n" + BODY, "line 1.*title"),
         (BODY.replace("\n", ",0.1\n"), "no header, so the columns are x, y, col3"),
     ],

@@ -13,7 +13,7 @@ import numpy as np
 from nls._cli import fit_options
 from nls._cli.columns import Columns
 from nls._cli.problem_file import InputError
-from nls._cli.table.layout import Sought
+from nls._cli.table.header import Sought
 from nls._cli.table.table import Table
 from nls._cli.table.text import TableError
 from nls._fitting.data import PointError

@@ -80,7 +80,7 @@ def _estimates(fit: "Fit") -> str:
     lines = [
         f"{name} = {value:g} (fixed)"
         if name in fit.fixed
-        else f"{name} = {significant(value, error, 1, 2)} ± {error:.2g}"
+        else f"{name} = {significant(value, error, 2, 2)} ± {significant(error, error, 2, 2)}"
         for name, value, error in zip(fit.names, fit.values, fit.stderr, strict=True)
     ]
     return "\n".join(lines) if len(lines) <= _MOST_LISTED else ""
@@ -93,6 +93,18 @@ def _draw_residuals(axes: Axes, fit: "Fit", data: Data, x: Array) -> None:
     axes.axhline(0, color=_CURVE, linewidth=1, zorder=3)
     _points(axes, x, residuals)
     axes.set_ylabel(label if data.sigma_x is None else "distance / \N{GREEK SMALL LETTER SIGMA}")
+
+
+def _emptiest_corner(axes: Axes, x: Array, y: Array) -> Any:
+    """For the legend, as matplotlib's own search is slow among many points."""
+    axes.autoscale_view()
+    across, up = (axes.transScale + axes.transLimits).transform(np.column_stack([x, y])).T
+    counts = {
+        f"{height} {side}": np.count_nonzero(row & column)
+        for height, row in (("upper", up > 0.6), ("lower", up < 0.4))
+        for side, column in (("right", across > 0.65), ("left", across < 0.35))
+    }
+    return min(counts, key=counts.__getitem__)
 
 
 def _new_figure(for_pyplot: bool) -> Figure:
@@ -130,10 +142,11 @@ def draw(
     above.set_title(_literal(title), fontsize="medium")
     above.set_ylabel(_literal(ylabel))
     below.set_xlabel(_literal(xlabel))
-    where = "best" if x.size <= 20 * _CROWD else "upper right"  # the search is slow
-    above.legend(
-        entries.values(), entries, loc=where, fontsize="small", alignment="left"
-    ).set_title(_literal(_estimates(fit)), {"size": "small"})
+    where, scale = ("best", 1) if x.size <= _CROWD else (_emptiest_corner(above, x, data.y), 4)
+    legend = above.legend(
+        entries.values(), entries, loc=where, markerscale=scale, fontsize="small", alignment="left"
+    )
+    legend.set_title(_literal(_estimates(fit)), {"size": "small"})
     figure.align_ylabels()
     if path is not None:
         figure.savefig(path, dpi=130)

@@ -57,7 +57,7 @@ def significant(value: float, error: float, least: int, beyond: int) -> str:
     if value and math.isfinite(value) and 0 < error < math.inf:
         needed = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + beyond
         digits = min(max(least, needed), 15)
-    return f"{value:.{digits}g}"
+    return f"{value:#.{digits}g}".removesuffix(".")
 
 
 def _rows(fit: "Fit") -> Iterator[tuple[str, ...]]:
@@ -71,7 +71,13 @@ def _rows(fit: "Fit") -> Iterator[tuple[str, ...]]:
             yield name, shown, f"{error}", "", "undetermined" if error == math.inf else ""
         else:
             interval = " to ".join(significant(limit, error, 4, 2) for limit in limits)
-            yield name, shown, f"{error:.4g}", interval, "at a bound" * (name in fit.at_bound)
+            yield (
+                name,
+                shown,
+                significant(error, error, 4, 4),
+                interval,
+                "at a bound" * (name in fit.at_bound),
+            )
 
 
 def _title(fit: "Fit") -> str:

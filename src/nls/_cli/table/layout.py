@@ -1,20 +1,14 @@
-"""Finds a table's header, and the lines on which its rows begin and end.
-
-The header is the line above the rows that has a cell for each column and best matches the names
-that the caller seeks. That tells it from a title, a comment, or a row of units.
-"""
+"""Finds the lines on which a table's rows begin and end, and what its columns are called."""
 
 import itertools
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from nls._cli.table.cells import is_missing, is_number
-from nls._cli.table.headings import closeness
+from nls._cli.table.header import RULE, Sought, find_header, unused_header
 from nls._cli.table.shape import Shape, filled_width, separator_of, shape_of
 from nls._cli.table.text import (
-    SEPARATORS,
     SPACES,
     TableError,
     comment_in,
@@ -24,26 +18,10 @@ from nls._cli.table.text import (
 )
 
 _SAMPLE = 1000  # lines, not counting comments and empty ones
-_PROSE = re.compile(r"\s(?:=|vs\.?|versus|against)\s")
-_SPACED_HEADING = re.compile(r'"([^"]*)"|([^\s(\[]+(?:\s*(?:\([^)]*\)|\[[^]]*]|/ \S+))*\S*|\S+)')
 _SUMMARY = re.compile(
     r"(?i)(?:grand |sub)?(?:totals?|sum|summe|gesamt|mean|average|avg|median|std|stdev|count)\W*"
 )
 _UNEVEN_TABS = "the tabs are uneven, so each run of blank space is taken for one separator."
-_RULE = re.compile(r"[-=_+|:;,`*~\s]*")
-
-
-class Sought(NamedTuple):
-    """The names that a header is expected to hold."""
-
-    surely: Collection[str]
-    perhaps: Collection[str]
-
-    def found_in(self, headings: Sequence[str]) -> tuple[int, ...]:
-        return tuple(
-            sum(any(closeness(name, heading) for heading in headings) for name in names)
-            for names in self
-        )
 
 
 @dataclass(frozen=True)
@@ -60,84 +38,11 @@ def _content(lines: Sequence[str], indices: range) -> Iterator[int]:
     return (k for k in indices if lines[k].strip(' \t,;|"') and comment_in(lines[k]) is None)
 
 
-def _holds(line: str, separator: str) -> bool:
-    return separator in line or (separator == SPACES and "\t" in line)
-
-
-def _readings(line: str, shape: Shape) -> Iterator[list[str]]:
-    """The ways to cut a line into headings, the likeliest first."""
-    has_text = len(shape.numeric | shape.blank) < shape.width
-    if shape.separator != SPACES and (shape.separator in line or has_text):
-        yield split(line, shape.separator)
-        if shape.separator != "\t":
-            return
-    spaced = [quoted or bare for quoted, bare in _SPACED_HEADING.findall(line)]
-    yield from (split(line, other) for other in "\t;," if other in line.strip())
-    yield spaced
-    yield re.split(r"\s{2,}", line.strip())
-    if spaced and spaced[0].endswith(":"):  # as in "Columns: x y"
-        yield spaced[1:]
-
-
-def _as_headings(cells: list[str], shape: Shape) -> list[str] | None:
-    """The cells, if there is one for each column."""
-    width = max(filled_width(cells), min(len(cells), shape.least_width))
-    return cells[:width] if shape.least_width <= width <= shape.widest else None
-
-
-def _line_above(lines: Sequence[str], index: int, separator: str) -> tuple[str, bool]:
-    """A line's text, and whether it is a comment. A heading may hold a line break."""
-    line = lines[index]
-    if (comment := comment_in(line)) is not None:
-        return comment, True
-    for earlier in range(index - 1, max(index - 10, -1), -1) if line.count('"') % 2 else ():
-        line = f"{lines[earlier]} {line}"
-        if leaves_quote_open(lines[earlier], separator) and line.count('"') % 2 == 0:
-            return line, False
-    return lines[index], False
-
-
-def _header(
-    lines: Sequence[str], first_row: int, shape: Shape, sought: Sought
-) -> tuple[int, list[str]] | None:
-    candidates, misfits = [], []
-    for index in range(max(0, first_row - _SAMPLE), first_row):
-        text, is_comment = _line_above(lines, index, shape.separator)
-        if _RULE.fullmatch(text):
-            continue
-        readings = list(_readings(text, shape))
-        fitting = next(filter(None, (_as_headings(cells, shape) for cells in readings)), None)
-        if _PROSE.search(text) and (shape.separator == SPACES or shape.separator not in text):
-            continue
-        found = sought.found_in(fitting or readings[0])
-        # A line that lacks the names sought must look like a header in every other way.
-        is_apart = is_comment or not lines[index + 1].strip() or not _holds(text, shape.separator)
-        if fitting and (found[0] or not (is_apart or shape.has_number(fitting))):
-            candidates.append((found, not is_comment, index, fitting))
-        elif found[0] and (not is_comment or sum(found) >= len(readings[0]) - 1):
-            misfits.append((found, index, filled_width(readings[0])))
-    if misfits and not any(found[0] for found, *_ in candidates):
-        _, index, count = max(misfits)
-        raise TableError(
-            f"line {index + 1}: the header has {count} names, but the rows, such as line "
-            f"{first_row + 1}, have {shape.least_width} cells.{advice_on_width(shape)}"
-        )
-    return max(candidates)[2:] if candidates else None
-
-
-def advice_on_width(shape: Shape) -> str:
-    advice = {
-        ",": " A number that holds a comma needs quotes, or another separator.",
-        SPACES: " Write NA for a missing value, and put quotes round text that holds spaces.",
-    }
-    return f" The separators are {SEPARATORS[shape.separator]}.{advice.get(shape.separator, '')}"
-
-
 def _start_under_header(lines: Sequence[str], header: int, first_row: int, shape: Shape) -> int:
     """Passes over units and the like, but not over a faulty row."""
     for index in _content(lines, range(header + 1, first_row)):
         cells = split(lines[index], shape.separator)
-        is_void = all(map(is_missing, cells)) and not _RULE.fullmatch(lines[index])
+        is_void = all(map(is_missing, cells)) and not RULE.fullmatch(lines[index])
         if (
             any(map(is_number, cells))
             or is_void
@@ -160,7 +65,7 @@ def _start_without_header(lines: Sequence[str], first_row: int, shape: Shape) ->
 
 def _is_footer(line: str, shape: Shape) -> bool:
     cells = split(line, shape.separator)
-    if _RULE.fullmatch(line) or any(map(_SUMMARY.fullmatch, cells)):
+    if RULE.fullmatch(line) or any(map(_SUMMARY.fullmatch, cells)):
         return True
     if all(map(is_missing, cells)) or re.match(r"\W*\d", line):
         return False
@@ -176,7 +81,7 @@ def _end(lines: Sequence[str], start: int, shape: Shape) -> int:
 
 
 def _skipped(lines: Sequence[str], indices: range, role: str) -> list[str]:
-    skipped = [k for k in _content(lines, indices) if not _RULE.fullmatch(lines[k])]
+    skipped = [k for k in _content(lines, indices) if not RULE.fullmatch(lines[k])]
     if not skipped:
         return []
     more = f", with {len(skipped) - 1} more" if len(skipped) > 1 else ""
@@ -203,14 +108,14 @@ def _layout(lines: Sequence[str], sample: list[int], separator: str, sought: Sou
     if (first_row := next(sound, None)) is None or shape is None:
         last = f" Line {sample[-1] + 1} is {shown(lines[sample[-1]])}." if sample else ""
         raise TableError(f"there are no rows of numbers.{last}")
-    if found := _header(lines, first_row, shape, sought):
+    if found := find_header(lines, first_row, shape, sought):
         header, headings = found
         start = _start_under_header(lines, header, first_row, shape)
         remarks = _skipped(lines, range(header + 1, start), "part of the header")
     else:
         header, start = None, _start_without_header(lines, first_row, shape)
         headings, remarks = _default_headings(first_row, shape)
-        remarks += _skipped(lines, range(start), "a title")
+        remarks += _skipped(lines, range(start), "a title") + unused_header(lines, start, shape)
     end = _end(lines, start, shape)
     remarks += _skipped(lines, range(end, len(lines)), "a footer")
     return Layout(shape, headings, header, range(start, end), remarks)

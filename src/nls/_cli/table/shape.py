@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from nls._cli.table.cells import is_missing, is_number, marks_shown
-from nls._cli.table.text import SPACES, split
+from nls._cli.table.text import SEPARATORS, SPACES, split
 
 
 def filled_width(cells: Sequence[str]) -> int:
@@ -56,6 +56,15 @@ class Shape:
     def least_width(self) -> int:
         """The cells up to the last that is mostly filled."""
         return max(set(range(self.width)) - self.blank, default=0) + 1
+
+    @property
+    def advice(self) -> str:
+        """For a line with the wrong number of cells."""
+        hints = {
+            ",": " A number that holds a comma needs quotes, or another separator.",
+            SPACES: " Write NA for a missing value, and put quotes round text that holds spaces.",
+        }
+        return f" The separators are {SEPARATORS[self.separator]}.{hints.get(self.separator, '')}"
 
     def has_number(self, cells: Sequence[str]) -> bool:
         return any(is_number(cells[column]) for column in self.numeric if column < len(cells))

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from nls._cli.table.cells import Column, is_number, marks_shown
-from nls._cli.table.layout import Sought, advice_on_width, find_layout
+from nls._cli.table.header import Sought
+from nls._cli.table.layout import find_layout
 from nls._cli.table.shape import filled_width
 from nls._cli.table.text import SPACES, TableError, comment_in, leaves_quote_open, lines_of, split
 from nls._solver.arrays import Array
@@ -104,5 +105,5 @@ class Table:
         count = len(cells) if len(cells) < width else max(filled_width(cells), width + 1)
         raise TableError(
             f"line {index + 1}: this row has {count} cell{'s' * (count != 1)}, but the table has "
-            f"{width} columns.{advice_on_width(shape)}"
+            f"{width} columns.{shape.advice}"
         )

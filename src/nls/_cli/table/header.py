@@ -1,0 +1,117 @@
+"""Finds a table's header.
+
+It is the line above the rows that has a cell for each column and best matches the names that the
+caller seeks. That tells it from a title, a comment, or a row of units.
+"""
+
+import re
+from collections.abc import Collection, Iterator, Sequence
+from typing import NamedTuple
+
+from nls._cli.table.headings import closeness
+from nls._cli.table.shape import Shape, filled_width
+from nls._cli.table.text import (
+    SPACES,
+    TableError,
+    comment_in,
+    leaves_quote_open,
+    shown,
+    split,
+)
+
+_REACH = 1000  # lines above the first row
+_PROSE = re.compile(r"\s(?:=|vs\.?|versus|against)\s")
+_SPACED_HEADING = re.compile(r'"([^"]*)"|([^\s(\[]+(?:\s*(?:\([^)]*\)|\[[^]]*]|/ \S+))*\S*|\S+)')
+_NAMED_ROW = re.compile(r'"[^"]*"\s[^"]*')
+RULE = re.compile(r"[-=_+|:;,`*~\s]*")
+
+
+class Sought(NamedTuple):
+    """The names that a header is expected to hold."""
+
+    surely: Collection[str]
+    perhaps: Collection[str]
+
+    def found_in(self, headings: Sequence[str]) -> tuple[int, ...]:
+        return tuple(
+            sum(any(closeness(name, heading) for heading in headings) for name in names)
+            for names in self
+        )
+
+
+def _holds(line: str, separator: str) -> bool:
+    return separator in line or (separator == SPACES and "\t" in line)
+
+
+def _readings(line: str, shape: Shape) -> Iterator[list[str]]:
+    """The ways to cut a line into headings, the likeliest first."""
+    has_text = len(shape.numeric | shape.blank) < shape.width
+    if shape.separator != SPACES and (shape.separator in line or has_text):
+        yield split(line, shape.separator)
+        if shape.separator != "\t":
+            return
+    spaced = [quoted or bare for quoted, bare in _SPACED_HEADING.findall(line)]
+    yield from (split(line, other) for other in "\t;," if other in line.strip())
+    yield spaced
+    yield re.split(r"\s{2,}", line.strip())
+    if spaced and spaced[0].endswith(":"):  # as in "Columns: x y"
+        yield spaced[1:]
+
+
+def _as_headings(cells: list[str], shape: Shape) -> list[str] | None:
+    """The cells, if there is one for each column."""
+    width = max(filled_width(cells), min(len(cells), shape.least_width))
+    return cells[:width] if shape.least_width <= width <= shape.widest else None
+
+
+def _line_above(lines: Sequence[str], index: int, separator: str) -> tuple[str, bool]:
+    """A line's text, and whether it is a comment. A heading may hold a line break."""
+    line = lines[index]
+    if (comment := comment_in(line)) is not None:
+        return comment, True
+    for earlier in range(index - 1, max(index - 10, -1), -1) if line.count('"') % 2 else ():
+        line = f"{lines[earlier]} {line}"
+        if leaves_quote_open(lines[earlier], separator) and line.count('"') % 2 == 0:
+            return line, False
+    return lines[index], False
+
+
+def find_header(
+    lines: Sequence[str], first_row: int, shape: Shape, sought: Sought
+) -> tuple[int, list[str]] | None:
+    candidates, misfits = [], []
+    for index in range(max(0, first_row - _REACH), first_row):
+        text, is_comment = _line_above(lines, index, shape.separator)
+        if RULE.fullmatch(text):
+            continue
+        readings = list(_readings(text, shape))
+        if text.startswith('"') and _NAMED_ROW.fullmatch(lines[first_row]):
+            readings.append(["", *readings[0]])  # R gives its row names no heading
+        fitting = next(filter(None, (_as_headings(cells, shape) for cells in readings)), None)
+        is_prose = _PROSE.search(text) or (is_comment and fitting and fitting[0].endswith(":"))
+        if is_prose and (shape.separator == SPACES or shape.separator not in text):
+            continue
+        found = sought.found_in(fitting or readings[0])
+        # A line that lacks the names sought must look like a header in every other way.
+        is_apart = is_comment or not lines[index + 1].strip() or not _holds(text, shape.separator)
+        if fitting and (found[0] or not (is_apart or shape.has_number(fitting))):
+            candidates.append((found, not is_comment, index, fitting))
+        elif found[0] and (not is_comment or sum(found) >= max(2, len(readings[0]) - 1)):
+            misfits.append((found, index, filled_width(readings[0])))
+    if misfits and not any(found[0] for found, *_ in candidates):
+        _, index, count = max(misfits)
+        raise TableError(
+            f"line {index + 1}: the header has {count} names, but the rows, such as line "
+            f"{first_row + 1}, have {shape.least_width} cells.{shape.advice}"
+        )
+    return max(candidates)[2:] if candidates else None
+
+
+def unused_header(lines: Sequence[str], start: int, shape: Shape) -> list[str]:
+    """A remark on a comment that could name the columns, though not as the caller does."""
+    comment = comment_in(lines[start - 1]) if start else None
+    if not comment or _PROSE.search(comment) or ":" in comment:
+        return []
+    if not _as_headings(next(_readings(comment, shape)), shape):
+        return []
+    return [f"line {start}: {shown(comment)} was taken for a comment, and the columns for x and y."]
