@@ -46,6 +46,7 @@ ROUGH_MODELS = {
     "four decimals": (lambda x: np.round(peak(x), 4), 0.02),
     "two decimals": (lambda x: np.round(peak(x), 2), 0.2),
     "faint noise": (lambda x: peak(x) + 1e-11 * jitter(x), 1e-4),
+    "loud noise": (lambda x: peak(x) + 1e-3 * jitter(x), 0.1),
     "noise": (lambda x: peak(x) + 1e-5 * jitter(x), 0.01),
 }
 

@@ -199,8 +199,10 @@ double spacing_next(Spacing *spacing, const Setting *setting, Response response)
   if (spacing->given_up) return settle(spacing, setting, response);
   const Response before = spacing->last;
   const bool first = spacing->tries++ == 0;
-  if (response.step > (first ? INFINITY : before.step) && has_overreached(setting, response))
-    return is_flat(before) ? settle_on_flat(spacing, setting) : give_up(spacing, setting);
+  if (!first && response.step > before.step && has_overreached(setting, response)) {
+    if (is_flat(before)) return settle_on_flat(spacing, setting);
+    if (response.change < 2 * before.change) return give_up(spacing, setting);
+  }
 
   const bool noisy = !first && discover_noise(spacing, setting, response);
   spacing->last = response;
