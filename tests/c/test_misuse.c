@@ -161,7 +161,10 @@ static void test_missing_function(int model, int norm, bool magic_step, const ch
   solve_with(&run, NLS_READY, N, run.x, run_c, NULL);
   check_refused(&run, NLS_MISSING_FUNCTION, name);
   /* By reverse communication it is an array that is missing, and a magic step needs none. */
-  CHECK(run_turn(&run, NLS_READY, NULL) == (magic_step ? NLS_EVAL_C : NLS_MISSING_FUNCTION));
+  run.status = NLS_READY;
+  nls_solve_reverse_with_mat(&run.data, &run.status, NULL, N, M, run.x, run.c, run.g, 0, NULL, NULL,
+                             0, NULL, NULL, 0, NULL);
+  CHECK(run_report(&run) == (magic_step ? NLS_EVAL_C : NLS_MISSING_FUNCTION));
   run_end(&run);
 }
 
