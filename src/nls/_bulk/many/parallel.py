@@ -1,5 +1,6 @@
 """Spreads chunks of fits over threads, or over the workers that hold a Dask array."""
 
+import math
 import threading
 from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from itertools import accumulate, pairwise
@@ -16,7 +17,8 @@ from nls._bulk.progress import Progress
 def fit_on_threads(task: Task, rows: Rows, workers: int, progress: Progress) -> Fits:
     count = rows.Y.shape[0]
     fits = blank_fits(task.model.names, count, task.keeps_covariance)
-    size = min(task.chunk_size, -(-count // workers))
+    turns = math.ceil(count / (workers * task.chunk_size))
+    size = math.ceil(count / (workers * turns))  # so that the threads end together
     abandoned = threading.Event()
 
     def report(ended: int) -> None:
