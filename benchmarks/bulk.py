@@ -46,24 +46,27 @@ def _many() -> list[list[object]]:
     answers.append(np.array([values for values, _ in peer]))
     stderr = np.sqrt([np.diag(covariance) for _, covariance in peer])
 
-    def agreeing(values: Array) -> str:
-        same = (np.abs(values - answers[-1]) <= 0.01 * stderr).all(axis=1)
-        return f"{same.mean():.2%}"
+    def agreeing(values: Array) -> list[str]:
+        """The model has only the square of the width, so either sign gives the same curve."""
+        close = np.abs(values - answers[-1]) <= 0.01 * stderr
+        mirrored = np.abs(values * [1, 1, -1, 1] - answers[-1]) <= 0.01 * stderr
+        return [f"{each.all(axis=1).mean():.2%}" for each in (close | mirrored, close)]
 
     return [
-        [name, round(len(Y) / wall), seconds[-1] / wall, agreeing(values)]
+        [name, round(len(Y) / wall), seconds[-1] / wall, *agreeing(values)]
         for name, wall, values in zip(calls, seconds, answers, strict=True)
     ]
 
 
 def run_many() -> None:
-    header = ["5,000 peaks", "Fits a second", "Of SciPy's rate", "Within 1% of a standard error"]
+    print("Answers are the same if each parameter is within 1% of a standard error of SciPy's\n")
+    header = ["5,000 peaks", "Fits a second", "Of SciPy's rate", "Same answer", "And sign of width"]
     print_table(header, in_child(_many))
 
 
 def _million() -> list[object]:
     x, Y = bulk.peaks(1_000_000)
-    seconds, fits = _timed(lambda: nls.fit_many(peak, x, Y, PEAK_START, workers=2))
+    seconds, fits = _timed(lambda: nls.fit_many(PEAK_FORMULA, x, Y, PEAK_START, workers=2))
     results = sum(each.nbytes for each in vars(fits).values() if isinstance(each, np.ndarray))
     held = [Y.nbytes / 1e6, results / 1e6]
     return [int(fits.success.sum()), seconds, *held, peak_megabytes() - sum(held)]

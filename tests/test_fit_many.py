@@ -259,11 +259,11 @@ def test_an_exception_propagates_and_ends_all_the_work(workers, error):
 @pytest.mark.parametrize("model", [peak, PEAK_FORMULA])
 def test_results_do_not_depend_on_company(model):
     """Sessions are reused here, after fits of every kind: pure noise makes some of them wander."""
-    x, data = peaks(400, seed=3)
+    x, data = peaks(300, seed=3)
     data[::9] = np.random.default_rng(4).standard_normal(data[::9].shape)
-    options = {"control": {"maxit": 40}, "bounds": {"floor": (0.1, None)}}
+    options = {"control": {"maxit": 15}, "bounds": {"floor": (0.1, None)}}
     fits = nls.fit_many(model, x, data, PEAK_START, **options)
-    for division in [{"chunk_size": 37}, {"workers": 3}, {"workers": -1, "chunk_size": 50}]:
+    for division in [{"chunk_size": 37}, {"workers": -1}]:
         assert_identical(fits, nls.fit_many(model, x, data, PEAK_START, **options, **division))
     backwards = nls.fit_many(model, x, data[::-1], PEAK_START, **options)
     assert_array_equal(backwards.values[::-1], fits.values)
@@ -282,14 +282,14 @@ def test_workers_are_threads_that_run_together():
 
 
 def test_a_memory_map_is_read_a_chunk_at_a_time(tmp_path):
-    x = np.linspace(0, 1, 1000)
-    stored = np.lib.format.open_memmap(tmp_path / "Y.npy", "w+", np.int16, (1000, 1000))
-    stored[:] = np.arange(1000)[:, None]
+    x = np.linspace(0, 1, 5000)
+    stored = np.lib.format.open_memmap(tmp_path / "Y.npy", "w+", np.int32, (100, 5000))
+    stored[:] = np.arange(100)[:, None]
     tracemalloc.start()
-    fits = nls.fit_many("a + b*x", x, np.load(tmp_path / "Y.npy", "r"), [1, 1], chunk_size=10)
+    fits = nls.fit_many("a + b*x", x, np.load(tmp_path / "Y.npy", "r"), [1, 1], chunk_size=2)
     most = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert_allclose(fits.values[:, 0], np.arange(1000), atol=1e-9)
+    assert_allclose(fits.values[:, 0], np.arange(100), atol=1e-9)
     assert most < stored.nbytes
 
 

@@ -100,7 +100,7 @@ def least_squares_blocks(
         _passes(reduction, blocks, executor, as_size("window", window)) as passes,
         progress_bar(progress, len(blocks), "block") as bar,
     ):
-        reduced = Reduced(passes, bar)
+        reduced = Reduced(passes, bar, reduction.takes_differences)
         result = least_squares(
             reduced.residuals,
             start,
@@ -187,7 +187,7 @@ def _add_covariance(
     dof, matrix = reduced.rows - int(free.sum()), np.full((n, n), np.nan)
     if result.success:
         x = result.x
-        triangle = reduced.make_pass(x, for_covariance=True) if robust else reduced.triangle_at(x)
+        triangle = reduced.reduce(x, for_covariance=True) if robust else reduced.triangle_at(x)
         matrix = covariance(triangle.jacobian(), ~free, triangle.relative_errors())
         if not absolute_sigma:
             block = np.ix_(free, free)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from nls._bulk.blocks.triangle import Triangle, combine, triangle_of, undefined_triangle
-from nls._functions.arguments import Box
+from nls._functions.arguments import UNBOUNDED, Box
 from nls._functions.data import as_dense, is_sparse
 from nls._solver.arrays import Array, as_reals
 from nls._solver.complex_step import complex_step_jacobian
@@ -28,8 +28,12 @@ class Reduction:
     loss: Any  #: None for plain least squares
     f_scale: float
 
-    def __call__(self, block: Any, x: Array, for_covariance: bool) -> Triangle:
-        """For the covariance, J is scaled so that J'J has the curvature of the loss."""
+    @property
+    def takes_differences(self) -> bool:
+        return self.jac in ("forward", "central")
+
+    def __call__(self, block: Any, x: Array, reach: Array | None, for_covariance: bool) -> Triangle:
+        """Differences stay within `reach` of x. The covariance wants the loss's curvature."""
         with np.errstate(all="ignore"):  # a trial step may overflow, and is then shortened
             c = self._residuals(x, block).copy()  # fun may use its array again
             if not np.isfinite(c).all():
@@ -37,7 +41,7 @@ class Reduction:
             if not len(c):
                 return triangle_of(c, np.empty((0, len(x))))
             errors = np.zeros(len(x))
-            J = self._jacobian(x, block, c, errors)
+            J = self._jacobian(x, block, c, reach, errors)
             triangle = combine(self._panels(c, J, for_covariance))
             return triangle.with_errors(errors) if errors.any() else triangle
 
@@ -49,7 +53,7 @@ class Reduction:
             raise ValueError(f"fun gave {rows} rows at one point, and {len(c)} at another.")
         return c
 
-    def _jacobian(self, x: Array, block: Any, c: Array, errors: Array) -> Any:
+    def _jacobian(self, x: Array, block: Any, c: Array, reach: Any, errors: Array) -> Any:
         """Differences leave the relative errors of their columns in `errors`."""
         if callable(self.jac):
             return _as_matrix(self.jac(x.copy(), block), (len(c), len(x)))
@@ -57,11 +61,12 @@ class Reduction:
             return complex_step_jacobian(
                 lambda z: np.array(self.fun(z, block)), len(c), None, np.arange(len(x))
             )(x)
+        lower, upper = self.box or UNBOUNDED
         return difference_jacobian(
             lambda point: self._residuals(point, block, len(c)),
             x,
             c=c,
-            bounds=self.box,
+            bounds=(np.maximum(lower, x - reach), np.minimum(upper, x + reach)),
             central=self.jac == "central",
             errors=errors,
         )

@@ -39,16 +39,16 @@ class Triangle(NamedTuple):
     def jacobian(self) -> Array:
         return self.R[:, 1:] * (-1 if self.R[0, 0] < 0 else 1)
 
+    def column_norms(self) -> Array:
+        norms: Array = np.linalg.norm(self.R[:, 1:], axis=0)
+        return norms
+
     def with_errors(self, relative_errors: Array) -> "Triangle":
-        return self._replace(squared_errors=relative_errors**2 * self._squared_columns())
+        return self._replace(squared_errors=(relative_errors * self.column_norms()) ** 2)
 
     def relative_errors(self) -> Array:
-        squares = self._squared_columns()
-        return np.sqrt(self.squared_errors / np.where(squares > 0, squares, 1))
-
-    def _squared_columns(self) -> Array:
-        squares: Array = np.sum(self.R[:, 1:] ** 2, axis=0)
-        return squares
+        norms = self.column_norms()
+        return np.sqrt(self.squared_errors) / np.where(norms > 0, norms, 1)
 
 
 def _factor(matrix: Array) -> Array:

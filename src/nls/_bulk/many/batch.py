@@ -14,8 +14,8 @@ from nls._solver.loss import loss_values
 
 def _size(count: int, n: int, m: int, by_differences: bool) -> tuple[int, int]:
     """Slots and rows: enough to hide the cost of calling NumPy, and few enough to stay in cache."""
-    rows = max(1, min(512, 2**14 // m))
-    slots = min(rows // (min(n, 4) if by_differences else 1), 2**19 // (n * (m + n)), count)
+    rows = max(1, min(512, 2**15 // m))
+    slots = min(rows // (min(n, 4) if by_differences else 2), 2**19 // (n * (m + n)), count)
     return max(slots, 1), min(rows, count)
 
 
