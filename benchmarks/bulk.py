@@ -85,7 +85,7 @@ def _loopback_bytes() -> int:
     return sum(counters[name].bytes_sent for name in ("lo", "lo0") if name in counters)
 
 
-def _generated_rows(workers: int, count: int = 200, rows: int = 500_000) -> list[object]:
+def _generated_rows(workers: int, count: int = 100, rows: int = 1_000_000) -> list[object]:
     fun = partial(bulk.generated_residuals, rows=rows)
     jac = partial(bulk.generated_jacobian, rows=rows)
     with local_cluster(workers) as client:
@@ -103,7 +103,7 @@ def _generated_rows(workers: int, count: int = 200, rows: int = 500_000) -> list
 
 
 def run_blocks() -> None:
-    print("100 million rows in 200 blocks, generated at each call, on a LocalCluster\n")
+    print("100 million rows in 100 blocks, generated at each call, on a LocalCluster\n")
     header = ["Workers", "Converged", "Seconds", "Passes", "kB a pass", "MB a worker"]
     header += ["MB of client and scheduler", "Standard errors from the truth"]
     print_table(header, [in_child(_generated_rows, workers) for workers in (1, 2)])

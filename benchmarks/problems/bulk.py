@@ -45,8 +45,10 @@ def decay_residuals(p: Array, block: tuple[Array, Array]) -> Any:
 
 def decay_jacobian(p: Array, block: tuple[Array, Array]) -> Array:
     t, _ = block
-    fall = np.exp(-p[1] * t)
-    return np.array([fall, -p[0] * t * fall, np.ones_like(t)]).T
+    columns = np.ones((3, len(t)))
+    np.exp(-p[1] * t, out=columns[0])
+    np.multiply(-p[0] * t, columns[0], out=columns[1])
+    return columns.T
 
 
 def generated_residuals(p: Array, seed: int, rows: int) -> Any:

@@ -39,7 +39,7 @@ class Reduction:
             if not np.isfinite(c).all():
                 return undefined_triangle(len(x))
             if not len(c):
-                return triangle_of(c, np.empty((0, len(x))))
+                return Triangle(np.zeros((len(x) + 1, len(x) + 1)), 0.0, 0)
             errors = np.zeros(len(x))
             J = self._jacobian(x, block, c, reach, errors)
             triangle = combine(self._panels(c, J, for_covariance))
@@ -75,13 +75,14 @@ class Reduction:
         """The triangles of a few rows at a time, since a QR passes over its matrix n times."""
         order = 1 + J.shape[1]
         height = max(_NUMBERS_IN_CACHE // order, 16 * order)
+        work = np.empty(min(height, len(c)) * order)
         for first in range(0, len(c), height):
             residuals, rows = c[first : first + height], J[first : first + height]
             rows = as_reals("The value of jac", as_dense(rows))
             if self.loss is not None:
                 residuals, scales, stiffness = transform(self.loss, self.f_scale, residuals)
                 rows = rows * (scales * stiffness if for_covariance else scales)[:, np.newaxis]
-            yield triangle_of(residuals, rows)
+            yield triangle_of(residuals, rows, work)
 
 
 def _as_matrix(value: Any, shape: tuple[int, int]) -> Any:

@@ -11,9 +11,11 @@ cost can be read from them although Q has changed. Nothing else that mixes two p
 """
 
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import lapack
 
 from nls._solver.arrays import Array
@@ -57,12 +59,18 @@ def _factor(matrix: Array) -> Array:
     R = np.zeros((order, order))
     if len(matrix):
         top = lapack.dgeqrf(matrix, lwork=64 * order, overwrite_a=True)[0][:order]
-        R[: len(top)] = np.triu(top)
+        np.copyto(R[: len(top)], top, where=_upper_part(order)[: len(top)])
     return R
 
 
-def triangle_of(c: Array, J: Array) -> Triangle:
-    both = np.empty((len(c), 1 + J.shape[1]), order="F")
+@lru_cache(maxsize=4)
+def _upper_part(order: int) -> NDArray[np.bool_]:
+    return np.triu(np.ones((order, order), bool))
+
+
+def triangle_of(c: Array, J: Array, work: Array) -> Triangle:
+    """`work` has room for both. Fresh memory for them would cost more than their QR."""
+    both = work[: c.size + J.size].reshape(1 + J.shape[1], len(c)).T
     both[:, 0], both[:, 1:] = c, J
     return Triangle(_factor(both), float(np.sum(c * c)), len(c))
 
