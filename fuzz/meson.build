@@ -12,9 +12,9 @@ foreach name, arguments : {
 }
   program = executable(
     name,
-    [f'@name@.c', library_sources],
+    f'@name@.c',
     include_directories: [includes, '../tests/c'],
-    link_with: [support, core],
+    link_with: [support, calls, core],
     c_args: '-fsanitize=fuzzer',
     link_args: '-fsanitize=fuzzer',
     dependencies: [lapack, math],

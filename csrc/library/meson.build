@@ -1,15 +1,20 @@
 lapack = dependency('openblas', required: false)
 lapack = lapack.found() ? [lapack] : [dependency('lapack'), dependency('blas')]
 
-library_sources = files('host.c', 'setup.c', 'solve.c')
-libnls = shared_library(
-  'nls',
-  library_sources,
+# Static first, for the tests that reach inside.
+calls = static_library(
+  'calls',
+  files('host.c', 'setup.c', 'solve.c'),
   include_directories: includes,
   c_args: '-DNLS_EXPORT',
+  gnu_symbol_visibility: 'hidden',
+  pic: true,
+)
+libnls = shared_library(
+  'nls',
+  link_whole: calls,
   link_with: core,
   dependencies: [lapack, math],
-  gnu_symbol_visibility: 'hidden',
   version: meson.project_version(),
   install: true,
 )

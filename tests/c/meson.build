@@ -22,10 +22,10 @@ endif
 foreach name : ['sparse_factor', 'updates']
   program = executable(
     f'test_@name@',
-    [f'test_@name@.c', library_sources],
+    f'test_@name@.c',
     include_directories: includes,
     c_args: core_arguments,
-    link_with: [support, core],
+    link_with: [support, calls, core],
     dependencies: [lapack, math],
   )
   test(name, program, timeout: 120)
@@ -38,9 +38,9 @@ wrapping = ['-Wl,--wrap=calloc', '-Wl,--wrap=free']
 if cc.has_link_argument(wrapping[0])
   program = executable(
     'test_allocation',
-    ['test_allocation.c', library_sources],
+    'test_allocation.c',
     include_directories: includes,
-    link_with: [support, core],
+    link_with: [support, calls, core],
     link_args: wrapping,
     dependencies: [lapack, math],
   )
