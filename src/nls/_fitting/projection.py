@@ -3,11 +3,12 @@
 With u = d / sigma_x and e(u) = (f(x + d) - y) / sigma, a foot minimizes e^2 + |u|^2. If g and H are
 the derivatives of e by u, Newton's step s solves
 
-    (I + g g' + e H) s = -(u + e g).
+    (I + g g' + e* H) s = -(u + e g),   e* = (e - g'u) / (1 + |g|^2).
 
-Where that matrix is not safely definite, e H is left out. A step that fails is shortened. At the
-foot u = -e g, and the signed distance is (e - g'u) / sqrt(1 + |g|^2), which in this form is
-stationary in both u and g. All the points take their steps together.
+e* is e at the foot on the tangent, which serves better than e far from a steep curve. Where the
+matrix is not safely definite, e* H is left out. A step that fails is shortened. At the foot
+u = -e g, and the signed distance is (e - g'u) / sqrt(1 + |g|^2), which in this form is stationary
+in both u and g. All the points take their steps together.
 """
 
 from typing import NamedTuple
@@ -45,6 +46,11 @@ class _State(NamedTuple):
     square: Array  #: e^2 + |u|^2
 
 
+def _compact(array: Array) -> Array:
+    """One column, if all the points have the same."""
+    return array[..., :1].copy() if (array == array[..., :1]).all() else array
+
+
 def _dot(a: Array, b: Array) -> Array:
     total: Array = a[0] * b[0]
     for j in range(1, len(a)):
@@ -72,13 +78,14 @@ def _solve_each(matrices: Array, vectors: Array) -> tuple[Array, Array]:
 def _newton_step(state: _State) -> tuple[Array, Array]:
     """The step, and the decrease that it promises."""
     _, u, e, g, H, _ = state
-    matrices = g[:, None] * g + e * H
+    at_foot = (e - _dot(g, u)) / (1 + _dot(g, g))
+    matrices = g[:, None] * g + at_foot * H
     for j in range(len(g)):
         matrices[j, j] += 1
     descent = -(u + e * g)
     step, least_pivot = _solve_each(matrices, descent.copy())
     if not (definite := least_pivot > _LEAST_PIVOT).all():
-        step = np.where(definite, step, g * ((_dot(g, u) - e) / (1 + _dot(g, g))) - u)
+        step = np.where(definite, step, -at_foot * g - u)
     return step, _dot(step, descent)
 
 
@@ -103,13 +110,13 @@ class Projector:
         self._variables = variables
         self._slopes = Slopes(curve, data, variables, steps)
         self._rows, self._x, self._y = data.rows, data.rows[self._variables], data.y
-        self._sigma_x = sigma_x = data.sigma_x[self._variables]
+        self._sigma_x = sigma_x = _compact(data.sigma_x[self._variables])
         self._per_x = np.divide(1, sigma_x, out=np.zeros_like(sigma_x), where=sigma_x > 0)
-        self._per_y = np.ones_like(data.y) if data.sigma is None else 1 / data.sigma
+        self._per_y = np.ones(1) if data.sigma is None else 1 / _compact(data.sigma)
         self._slope_scale = sigma_x * self._per_y
         self._curvature_scale = sigma_x[:, None] * self._slope_scale
-        self._rounding_y = _ROUNDING * np.abs(data.y) * self._per_y
-        self._rounding_x = _ROUNDING * np.abs(self._x) * self._per_x
+        self._rounding_y = np.abs(data.y) * (_ROUNDING * self._per_y)
+        self._rounding_x = np.abs(self._x) * (_ROUNDING * self._per_x)
 
     def rough_chisqr(self, p: Array) -> float:
         """With the curve replaced by its tangent at each x."""

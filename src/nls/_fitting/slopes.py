@@ -14,6 +14,7 @@ from nls._fitting.model import FormulaModel
 from nls._solver.arrays import Array
 
 _RELATIVE_STEP = 1e-5  # near the best for a central difference
+_LEAST_STEP = 8 * np.finfo(float).eps
 
 
 class Expansion(NamedTuple):
@@ -25,10 +26,11 @@ class Expansion(NamedTuple):
 def difference_steps(x: Array) -> Array:
     """In proportion to x, but not vanishing near 0, nor growing with a far origin."""
     sizes = np.abs(x)
-    sample = sizes[sizes > 0][:: 1 + x.size // 1000]
-    least = np.quantile(sample, 0.1) if sample.size else 1.0
+    sample = np.sort(sizes[:: 1 + x.size // 1000])
+    sample = sample[sample > 0]
+    least = sample[sample.size // 10] if sample.size else sizes.max() or 1.0
     steps = _RELATIVE_STEP * np.minimum(np.maximum(sizes, least), np.ptp(x) or np.inf)
-    return np.asarray((sizes + np.maximum(steps, 8 * np.spacing(sizes))) - sizes)
+    return np.asarray((sizes + np.maximum(steps, _LEAST_STEP * sizes)) - sizes)
 
 
 def _finite_or(array: Array, substitute: Array | float) -> Array:
