@@ -165,3 +165,10 @@ def test_many_points_in_blocks_or_all_at_once():
     peer, ones = by_odrpack(decay, data.x, data.y, [3, 0.8, 0.5], **SIGMAS), np.ones(34_000)
     for model in (decay, data.formula, lambda x, a, k, c: decay(x, a * ones, k, c)):
         assert_agrees(nls.fit(model, data.x, data.y, data.p0, **SIGMAS), peer)
+
+
+def test_a_curve_too_steep_for_the_digits_of_x_is_no_success():
+    fit = nls.fit("1e30*(x - c)", DATA.x, DATA.y, [2], **SIGMAS)
+    squares = np.sum((fit.residuals / DATA.sigma_y) ** 2 + (fit.delta / DATA.sigma_x) ** 2)
+    assert squares > 2 * fit.chisqr
+    assert not fit.success

@@ -108,7 +108,15 @@ class Orthogonal:
         return np.concatenate([feet.rows for feet in self._feet(p)], axis=1)
 
     def is_settled(self, p: Array) -> bool:
-        return all(feet.settled for feet in self._feet(p))
+        """Whether every foot was found, and is as near as its distance says.
+
+        On a curve so steep that x cannot be held finely enough, it is not.
+        """
+        data = self.data
+        gaps = self.curve.values(partial(data.x, self.rows(p)), p, data.form.points) - data.y
+        reach = np.abs(self.residuals(p)).max() * (1 if data.sigma is None else data.sigma)
+        is_near = np.abs(gaps) <= 2 * reach + 1e-4 * np.abs(data.y).max()
+        return bool(is_near.all()) and all(feet.settled for feet in self._feet(p))
 
     def find_nearer_feet(self, p: Array) -> bool:
         """Project afresh where the curve has moved far, as it may have stranded some feet."""

@@ -81,7 +81,7 @@ def _solve_orthogonal(problem: Orthogonal, start: Array, controls: Control) -> S
             settled = problem.is_settled(p)
             break
     if solution.success and not settled:
-        message = "The errors of x did not settle. Check that the model is smooth in x."
+        message = "The errors of x did not settle: the curve is rough, or nearly vertical."
         solution = solution._replace(success=False, message=message)
     return solution._replace(rows=rows)
 
