@@ -88,11 +88,12 @@ def _loopback_bytes() -> int:
 def _generated_rows(workers: int, count: int = 100, rows: int = 1_000_000) -> list[object]:
     fun = partial(bulk.generated_residuals, rows=rows)
     jac = partial(bulk.generated_jacobian, rows=rows)
+    start = nls.least_squares_blocks(fun, DECAY_START, [0], jac).x
     with local_cluster(workers) as client:
-        client.run(fun, DECAY_START, 0)  # imports
+        client.run(fun, start, 0)  # imports
         sent = _loopback_bytes()
         seconds, result = _timed(
-            lambda: nls.least_squares_blocks(fun, DECAY_START, range(count), jac, client)
+            lambda: nls.least_squares_blocks(fun, start, range(count), jac, client)
         )
         sent = _loopback_bytes() - sent
         megabytes = max(client.run(peak_megabytes).values())
@@ -103,7 +104,8 @@ def _generated_rows(workers: int, count: int = 100, rows: int = 1_000_000) -> li
 
 
 def run_blocks() -> None:
-    print("100 million rows in 100 blocks, generated at each call, on a LocalCluster\n")
+    print("100 million rows in 100 blocks, generated at each call, on a LocalCluster.")
+    print("The start is the fit to the first block.\n")
     header = ["Workers", "Converged", "Seconds", "Passes", "kB a pass", "MB a worker"]
     header += ["MB of client and scheduler", "Standard errors from the truth"]
     print_table(header, [in_child(_generated_rows, workers) for workers in (1, 2)])

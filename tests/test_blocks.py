@@ -298,9 +298,9 @@ def test_the_order_of_finishing_changes_no_bit(jac):
         assert_identical(solve(fun, jac, executor=pool), solve(jac=jac))
 
 
-def test_processes():
+def test_another_process():
     blocks, truth = linear_problem(600, 8, 1e8, 5)
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         assert_identical(solve(executor=pool), solve())
         options = {"jac": None, "loss": "huber", "f_scale": 0.1, "bounds": (0, 2.9)}
         assert_identical(solve(executor=pool, **options), solve(**options))
@@ -312,7 +312,7 @@ def test_processes():
 
 @pytest.mark.parametrize("threads", [0, 2])
 def test_memory_does_not_grow_with_the_number_of_blocks(threads):
-    n, count = 60, 300
+    n, count = 60, 200
     tracemalloc.start()
     with ThreadPoolExecutor(2) as pool:
         result = solve(

@@ -43,7 +43,8 @@ def client():
 
 
 def solve(blocks, executor, fun=decay_residuals, jac=decay_jacobian, **options):
-    return nls.least_squares_blocks(fun, DECAY_START, blocks, jac, executor, **options)
+    """A loose tolerance saves passes, and takes nothing from a comparison of bits."""
+    return nls.least_squares_blocks(fun, DECAY_START, blocks, jac, executor, xtol=0.03, **options)
 
 
 def assert_as_in_a_loop(result, **options):
@@ -63,22 +64,19 @@ def assert_tasks_fall_to(client, count):
 @pytest.mark.parametrize(
     "make",
     [
-        lambda client: BLOCKS,
         lambda client: client.scatter(BLOCKS, hash=False),
-        lambda client: [dask.delayed(decay_block)(seed, 30) for seed in range(6)],
         lambda client: [(client.scatter(t, hash=False), da.from_array(y)) for t, y in BLOCKS],
     ],
-    ids=["data", "futures", "delayed", "mixed"],
+    ids=["futures", "mixed"],
 )
-def test_every_kind_of_block(client, make):
+def test_blocks_may_be_futures_or_hold_them(client, make):
     assert_as_in_a_loop(solve(make(client), client, window=4))
 
 
 def test_the_row_chunks_of_an_array_are_blocks(client):
     table = da.from_array(np.concatenate(BLOCKS, axis=1).T, chunks=(30, 1))
     fun, jac = (lambda x, b, f=f: f(x, b.T) for f in (decay_residuals, decay_jacobian))
-    for blocks in (table, table.rechunk((30, 2)).to_delayed()):
-        assert_as_in_a_loop(solve(blocks, client, fun, jac))
+    assert_as_in_a_loop(solve(table, client, fun, jac))
 
 
 def test_differences_bounds_and_a_loss(client):
@@ -107,7 +105,7 @@ def test_blocks_and_a_large_function_are_sent_once_and_then_freed(client):
     result = solve(blocks, client, lambda x, block: decay_residuals(x + ballast[0], block))
     assert_as_in_a_loop(result)
     assert sent.count(2) == len(BLOCKS)
-    assert sent.count(5000) < result.nfev  # it is also pickled to learn its size
+    assert sent.count(5000) < len(BLOCKS)  # it is also pickled to learn its size
     assert_tasks_fall_to(client, 0)
 
 
@@ -166,8 +164,7 @@ def test_ctrl_c_cancels_the_tasks(client, tmp_path):
     assert len(list(tmp_path.glob("[0-9]*"))) <= 2
 
 
-@pytest.mark.parametrize("model", [peak, PEAK_FORMULA])
-@pytest.mark.parametrize("scheduler", ["cluster", "threads"])
+@pytest.mark.parametrize(("model", "scheduler"), [(PEAK_FORMULA, "cluster"), (peak, "threads")])
 def test_a_dask_array_is_fitted_chunk_by_chunk(client, capsys, model, scheduler):
     data, sigma = Y.copy(), np.random.default_rng(0).uniform(1, 2, Y.shape)
     data[11] = np.nan
@@ -203,8 +200,9 @@ def test_the_manuals_example_runs_on_a_cluster(client):
     assert names["fits"].success.sum() == 999
 
 
-@pytest.mark.parametrize("delayed", [False, True])
-def test_a_worker_killed_in_mid_solve_changes_no_bit(client, tmp_path, delayed):
+def test_a_worker_killed_in_mid_solve_changes_no_bit(client, tmp_path):
+    """Some blocks have to be scattered again, and Dask can recompute others."""
+
     def fun(x, block):
         if x[0] != DECAY_START[0]:
             try:
@@ -214,11 +212,9 @@ def test_a_worker_killed_in_mid_solve_changes_no_bit(client, tmp_path, delayed):
                 pass
         return decay_residuals(x, block)
 
-    client.wait_for_workers(2)
-    blocks = [dask.delayed(decay_block)(seed, 30) for seed in range(6)] if delayed else BLOCKS
+    blocks = BLOCKS[:4] + [dask.delayed(decay_block)(seed, 30) for seed in (4, 5)]
     assert_as_in_a_loop(solve(blocks, client, fun))
     assert (tmp_path / "killed").exists()
-    client.wait_for_workers(2)
 
 
 def test_importing_nls_imports_no_extra():

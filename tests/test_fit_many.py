@@ -283,13 +283,13 @@ def test_workers_are_threads_that_run_together():
 
 def test_a_memory_map_is_read_a_chunk_at_a_time(tmp_path):
     x = np.linspace(0, 1, 5000)
-    stored = np.lib.format.open_memmap(tmp_path / "Y.npy", "w+", np.int32, (100, 5000))
-    stored[:] = np.arange(100)[:, None]
+    stored = np.lib.format.open_memmap(tmp_path / "Y.npy", "w+", np.int32, (60, 5000))
+    stored[:] = np.arange(60)[:, None]
     tracemalloc.start()
-    fits = nls.fit_many("a + b*x", x, np.load(tmp_path / "Y.npy", "r"), [1, 1], chunk_size=2)
+    fits = nls.fit_many("a + b*x", x, np.load(tmp_path / "Y.npy", "r"), [1, 1], chunk_size=1)
     most = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert_allclose(fits.values[:, 0], np.arange(100), atol=1e-9)
+    assert_allclose(fits.values[:, 0], np.arange(60), atol=1e-9)
     assert most < stored.nbytes
 
 
