@@ -24,6 +24,7 @@ core_sources = files(
   'linalg/sparse/approximate_cholesky.c',
   'linalg/sparse/bandwidth.c',
   'linalg/sparse/blocks.c',
+  'linalg/sparse/envelope.c',
   'linalg/sparse/general.c',
   'linalg/sparse/minimum_degree.c',
   'linalg/sparse/outer_product.c',

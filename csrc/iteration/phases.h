@@ -11,7 +11,7 @@ typedef Progress PhaseHandler(Iteration *it, Request *request);
 PhaseHandler evaluate_start, differentiate, accept_trial, sharpen, build_model, test_convergence;
 bool jacobian_in_doubt(const Iteration *it);
 
-/* Takes back a verdict that needs a better J, or a look away from the bounds, before it stands.
+/* Takes back a verdict that needs a better J, or a trial of a silent unknown, before it stands.
  * It then sets the phase that does that, and returns true. */
 bool reopen_verdict(Iteration *it);
 

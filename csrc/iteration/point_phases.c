@@ -57,7 +57,7 @@ Progress accept_trial(Iteration *it, Request *request) {
   Point *from = it->current, *at = it->trial;
   const Differences *differences = it->derivatives.differences;
   const bool misled = from && from->is_rough && differences_respaced(differences);
-  it->afresh = !from || misled || (it->stalled && it->stall.inward);
+  it->afresh = !from || misled || (it->stalled && it->stall.reviving);
   if (it->stalled || misled) {
     /* A probe or a better J has found a way on, and what was learnt before it would only hold the
      * steps back. */
@@ -137,7 +137,7 @@ bool reopen_verdict(Iteration *it) {
   Inform *inform = &it->context->inform;
   if (inform->status != NLS_CONVERGED && inform->status != NLS_STEP_TOO_SMALL) return false;
   if (it->derivatives.differences) differences_near_the_end(it->derivatives.differences);
-  const bool may_probe = inform->status == NLS_CONVERGED && !(it->stalled && it->stall.inward) &&
+  const bool may_probe = inform->status == NLS_CONVERGED && !(it->stalled && it->stall.reviving) &&
                          inform->iter + MOST_PROBES < it->context->control->maxit;
   if (jacobian_in_doubt(it)) {
     it->phase = SHARPEN;
@@ -145,7 +145,7 @@ bool reopen_verdict(Iteration *it) {
   } else if (may_probe && stall_is_degenerate(&it->judge, it->current)) {
     it->phase = CHOOSE_PROBE;
     it->stalled = true;
-    it->stall = (Stall){.inward = true};
+    it->stall = (Stall){.reviving = true};
   } else {
     return false;
   }

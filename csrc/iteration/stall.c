@@ -61,35 +61,40 @@ static void cut_to_room(const Box *box, double *s, int j) {
   if (box) s[j] = clamp(s[j], box->below[j], box->above[j]);
 }
 
-/* A long step from the bound for an unknown that nothing keeps there; 0 for any other. */
-static double way_inward(const Judge *judge, const Point *at, int j) {
+/* A long step that might bring a silent unknown to life, or 0 for any other: away from a bound that
+ * has no slope, or back toward zero from where its column has become exactly zero. */
+static double reviving_step(const Judge *judge, const Point *at, int j, int attempt) {
   const double up = box_room(judge->box, at->x, j, 1), down = box_room(judge->box, at->x, j, -1);
-  if (up > 0 && down > 0) return 0;
+  if (up > 0 && down > 0) {
+    if (at->column_norms[j] > 0 || judge->extents->column_norms[j] == 0) return 0;
+    return clamp(at->x[j] * (pow(0.2, attempt + 1) - 1), -down, up);
+  }
   const double length =
       smaller(judge->extents->x[j] > 0 ? judge->extents->x[j] : 1, (up + down) / 2);
-  return fabs(at->g[j]) * length > 1e-6 * point_objective(at) ? 0 : up > 0 ? length : -length;
+  if (fabs(at->g[j]) * length > 1e-6 * point_objective(at)) return 0;
+  return pow(0.1, attempt) * (up > 0 ? length : -length);
 }
 
 bool stall_is_degenerate(const Judge *judge, const Point *at) {
-  for (int j = 0; judge->box && at->norm_c > 10 * judge->noise && j < judge->n; j++)
-    if (way_inward(judge, at, j) != 0) return true;
+  for (int j = 0; at->norm_c > 10 * judge->noise && j < judge->n; j++)
+    if ((judge->box || at->column_norms[j] == 0) && reviving_step(judge, at, j, 0) != 0)
+      return true;
   return false;
 }
 
-static Progress next_probe_inward(Stall *stall, Context *context, const Judge *judge,
-                                  const Point *at, Step *step) {
+static Progress next_revival(Stall *stall, Context *context, const Judge *judge, const Point *at,
+                             Step *step) {
   if (stall->count == MOST_PROBES)
-    return converge(context, judge, at,
-                    "f has no slope within the bounds, and does not fall away from them");
-  const double share = pow(0.1, stall->count++);
+    return converge(context, judge, at, "f has no slope, and longer steps do not lower it");
   *step = (Step){.s = step->s};
-  for (int j = 0; j < judge->n; j++) step->s[j] = share * way_inward(judge, at, j);
+  for (int j = 0; j < judge->n; j++) step->s[j] = reviving_step(judge, at, j, stall->count);
+  stall->count++;
   return RUNNING;
 }
 
 Progress stall_next_probe(Stall *stall, Context *context, const Judge *judge, const Point *at,
                           Step *step) {
-  if (stall->inward) return next_probe_inward(stall, context, judge, at, step);
+  if (stall->reviving) return next_revival(stall, context, judge, at, step);
   const double noise = NOISE_MARGIN * judge_objective_noise(judge, at);
   const double tolerance = larger(sqrt(2 * noise), 1e-6 * at->norm_c);
   if (along_worst_column(at) <= tolerance) return converge(context, judge, at, AT_NOISE);

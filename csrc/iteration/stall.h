@@ -12,11 +12,11 @@ typedef struct Stall {
   int tried[MOST_PROBES]; /* the unknowns that were moved alone */
   int cleared;   /* how many of them f curves along so sharply that it has nothing to gain */
   bool vanished; /* the trial in hand is of the unknowns whose columns have vanished */
-  bool inward;   /* the trials are away from bounds, at a point that seemed a solution */
+  bool reviving; /* the trials are of silent unknowns, at a point that seemed a solution */
 } Stall;
 
-/* At a solution: whether an unknown is on a bound with no slope to keep it there, so that only a
- * trial can tell a minimum from a saddle. */
+/* At a solution: whether an unknown is on a bound with no slope to keep it there, or has ceased to
+ * affect c, so that only a trial can tell a minimum from a saddle or a plateau. */
 bool stall_is_degenerate(const Judge *judge, const Point *at);
 
 /* Halts with a verdict, or sets a step that should be tried first and returns RUNNING. */

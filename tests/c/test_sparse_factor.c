@@ -64,6 +64,8 @@ int main(void) {
       const Matrix K = random_matrix(&arena, n, sizes[s][1], periods[p], &seed);
       const Offset ours = check_back_end(supernodal_create, &context, &K, negatives);
       if (n >= 1500) CHECK(ours < (sizes[s][1] ? 30 : 60) * (Offset)n);
+      if (n <= 300) check_back_end(envelope_create, &context, &K, negatives);
+      if (n >= 30) CHECK(envelope_suits(&K) == (sizes[s][1] == 1));
 #ifdef NLS_CHOLMOD
       CHECK(ours <= check_back_end(cholmod_factor_create, &context, &K, negatives) * 5 / 4);
 #endif

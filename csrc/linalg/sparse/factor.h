@@ -22,11 +22,20 @@ struct SparseFactor {
 SparseFactor *supernodal_create(Context *context, Arena *arena, const Matrix *K, int negatives);
 SparseFactor *cholmod_factor_create(Context *context, Arena *arena, const Matrix *K, int negatives);
 
-/* The back end that the build chose. */
+SparseFactor *envelope_create(Context *context, Arena *arena, const Matrix *K, int negatives);
+
+/* Whether K is a narrow band that is mostly full, but for a few dense rows. */
+bool envelope_suits(const Matrix *K);
+
+/* The envelope if it suits, and else the back end that the build chose. */
+static inline SparseFactor *sparse_factor_create(Context *context, Arena *arena, const Matrix *K,
+                                                 int negatives) {
+  if (envelope_suits(K)) return envelope_create(context, arena, K, negatives);
 #ifdef NLS_CHOLMOD
-#define sparse_factor_create cholmod_factor_create
+  return cholmod_factor_create(context, arena, K, negatives);
 #else
-#define sparse_factor_create supernodal_create
+  return supernodal_create(context, arena, K, negatives);
 #endif
+}
 
 #endif
