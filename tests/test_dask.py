@@ -1,6 +1,7 @@
 """Blocks and Dask arrays on a real cluster of two processes, on the loopback address."""
 
 import contextlib
+import gc
 import os
 import signal
 import subprocess
@@ -40,6 +41,13 @@ X, Y = peaks(30)
 def client():
     with local_cluster(2) as client:
         yield client
+
+
+@pytest.fixture
+def emptied(client):
+    """The tracebacks of earlier tests may hold their futures."""
+    gc.collect()
+    assert_tasks_fall_to(client, 0)
 
 
 def solve(blocks, executor, fun=decay_residuals, jac=decay_jacobian, **options):
@@ -92,6 +100,7 @@ def test_a_condition_of_1e8(client):
     assert_allclose(result.x, truth, rtol=1e-7)
 
 
+@pytest.mark.usefixtures("emptied")
 def test_blocks_and_a_large_function_are_sent_once_and_then_freed(client):
     sent = []
 
@@ -119,6 +128,7 @@ def test_delayed_blocks_are_computed_once(client, tmp_path):
     assert sorted((tmp_path / "log").read_text()) == list("012345")
 
 
+@pytest.mark.usefixtures("emptied")
 def test_an_exception_names_its_block_and_leaves_the_users_futures(client):
     futures = client.scatter([*BLOCKS[:4], None], hash=False)
     with pytest.raises(TypeError, match=r"(?s)unpack.*block 4\b"):
@@ -139,6 +149,7 @@ def test_dask_blocks_need_a_client():
         solve([dask.delayed(decay_block)(0, 30)], None)
 
 
+@pytest.mark.usefixtures("emptied")
 def test_ctrl_c_cancels_the_tasks(client, tmp_path):
     parent = os.getpid()
 
