@@ -1,12 +1,15 @@
 """Every example in the README and the docs runs, and every link leads somewhere."""
 
 import re
+import shlex
+import shutil
 from pathlib import Path
 
 import pytest
 
 import nls
 from docs import update_controls
+from nls._cli.main import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -25,6 +28,24 @@ def test_the_examples_run(page, monkeypatch):
     for block in blocks(page, "python"):
         exec(block, names)
     assert "result" not in names or names["result"].success
+
+
+COMMANDS = sorted(
+    {
+        line
+        for page in PAGES
+        for block in blocks(page, "sh")
+        for line in re.findall("^nls .*", block, re.M)
+    }
+)
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_the_commands_run(command, monkeypatch, tmp_path):
+    for folder in ("examples", "specfiles"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    monkeypatch.chdir(tmp_path)
+    assert main(shlex.split(command.partition(">")[0], comments=True)[1:]) == 0
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

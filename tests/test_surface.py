@@ -84,7 +84,9 @@ def command_lines():
     [commands] = (a for a in _parser()._actions if isinstance(a, argparse._SubParsersAction))
     for name, parser in {"": _parser(), **commands.choices}.items():
         for action in parser._actions:
-            yield from (f"$ nls {name} {flag}" for flag in action.option_strings or [action.metavar])
+            yield from (
+                f"$ nls {name} {flag}" for flag in action.option_strings or [action.metavar]
+            )
     for arguments in (["solve", str(ROOT / "examples/enzyme.py")], DECAY):
         with contextlib.redirect_stdout(io.StringIO()) as output:
             main([*arguments, "--json"])
@@ -103,7 +105,9 @@ def test_the_public_surface_is_the_pinned_one():
 
 def test_every_public_name_has_a_docstring():
     documented = (type, property, type(signature))
-    bare = [name for name, each in public_objects() if isinstance(each, documented) and not each.__doc__]
+    bare = [
+        name for name, each in public_objects() if isinstance(each, documented) and not each.__doc__
+    ]
     assert bare == []
 
 

@@ -1,5 +1,6 @@
 """Runs the solver on a fit's problem."""
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -60,9 +61,8 @@ def _better_start(problem: Orthogonal, start: Array, controls: Control) -> Array
     """Brings the curve near cheaply: by fitting a sample of the points, or by ignoring sigma_x."""
     if not start.size:
         return start
-    rough, ordinary = Control(), Ordinary(problem.curve, problem.data)
-    rough._struct[0] = controls._struct[0]
-    rough._update({"loss": controls.loss, "stop_orthogonal": 1e-3, "print_level": 0})
+    rough, ordinary = copy.copy(controls), Ordinary(problem.curve, problem.data)
+    rough._update({"stop_orthogonal": 1e-3, "print_level": 0})
     if problem.sample is None:
         result = _run(ordinary, start, rough)[1]
         p, success, chisqr = result.x, result.success, problem.rough_chisqr

@@ -245,6 +245,12 @@ class Control(IterationControl):
         __getattr__ = _get
         __setattr__ = _set
 
+    def __copy__(self) -> "Control":
+        twin = Control()
+        twin._struct[0] = self._struct[0]
+        object.__setattr__(twin, "_loss_function", self._loss_function)
+        return twin
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Control, (), self._as_dict()
 
