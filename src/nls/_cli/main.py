@@ -35,8 +35,8 @@ def _parser() -> argparse.ArgumentParser:
     solve = commands.add_parser(
         "solve",
         help="solve the problem that a Python file defines",
-        description="The file is run as Python. It defines x0 and eval_c(x). It may define the other "
-        "eval_* functions, the patterns J, H and P, the weights w, and bounds.",
+        description="The file is run as Python. It defines x0 and eval_c(x). It may define the "
+        "other eval_* functions, the patterns J, H and P, the weights w, and bounds.",
     )
     solve.add_argument("problem", metavar="PROBLEM.py")
     solve.add_argument("--spec", metavar="FILE", help="a spec file of controls")
