@@ -56,7 +56,7 @@ def _measure(m: int, way: str, repeats: int) -> Figures:
 
 def run_odr() -> None:
     ways = {"nls, a function": "function", "nls, a formula": "formula", "odrpack": "odrpack"}
-    rounds = [[in_child(_measure, 100_000, way, 3) for way in ways.values()] for _ in range(3)]
+    rounds = [[in_child(_measure, 100_000, way, 3) for way in ways.values()] for _ in range(7)]
     results = {
         name: min(runs, key=lambda run: run.seconds)
         for name, *runs in zip(ways, *rounds, strict=True)

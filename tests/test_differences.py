@@ -7,12 +7,16 @@ from scipy import sparse
 import nls
 from benchmarks.problems import large, mgh
 from nls._solver.covariance import covariance
-from nls._solver.differences import difference_jacobian
+from nls._solver.differences import Differencer
 from tests.support import Quadrics, converse, solve
 
 T = np.linspace(0, 10, 60)
 TRUTH = np.array([2.0, 5.0, 1.1, 0.5])
 START = np.array([1.7, 5.4, 1.3, 0.4])
+
+
+def estimate(fun, x):
+    return Differencer(len(x), len(fun(x))).jacobian(fun, x)
 
 
 def peak(x, t=T):
@@ -54,7 +58,7 @@ ROUGH_MODELS = {
 @pytest.mark.parametrize("name", ROUGH_MODELS)
 def test_steps_adapt_to_a_rough_model(name):
     model, tolerance = ROUGH_MODELS[name]
-    J = difference_jacobian(lambda x: model(x) - Y, START)
+    J = estimate(lambda x: model(x) - Y, START)
     assert column_errors(J, peak_jacobian(START)).max() < tolerance
     result = solve(lambda x: model(x) - Y, None, START)
     assert result.success
@@ -69,7 +73,7 @@ def test_steps_suit_the_effect_of_an_unknown_and_not_its_size(j, value):
 
     x0 = START.copy()
     x0[j] = value
-    errors = column_errors(difference_jacobian(shifted, x0), peak_jacobian(START))
+    errors = column_errors(estimate(shifted, x0), peak_jacobian(START))
     assert errors.max() < (1e-3 if value > 1e6 else 1e-6)
     assert solve(shifted, None, x0).x - x0 + START == pytest.approx(TRUTH, abs=1e-4)
 
@@ -90,7 +94,7 @@ def test_the_other_side_is_taken_at_the_edge_of_the_domain(side):
     def fun(x):
         return peak(x) - Y + (np.nan if side * (x[1] - START[1]) > 0 else 0)
 
-    assert column_errors(difference_jacobian(fun, START), peak_jacobian(START)).max() < 1e-8
+    assert column_errors(estimate(fun, START), peak_jacobian(START)).max() < 1e-8
 
 
 def test_a_point_with_no_defined_neighbour_fails():

@@ -10,7 +10,7 @@ import numpy as np
 from nls._fitting.model import FormulaModel, Model
 from nls._fitting.parameters import Parameters
 from nls._solver.arrays import Array, as_reals
-from nls._solver.differences import difference_jacobian
+from nls._solver.differences import Differencer
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,14 +51,22 @@ class Curve:
             )
         return values.ravel() if values.ndim else np.full(size, values)
 
-    def jacobian(self, x: Callable[[], Any], p: Array, points: tuple[int, ...]) -> Array:
+    def differencer(self, points: tuple[int, ...]) -> Differencer:
+        return Differencer(int(self.free.sum()), math.prod(points), self.bounds)
+
+    def jacobian(
+        self,
+        x: Callable[[], Any],
+        p: Array,
+        points: tuple[int, ...],
+        differencer: Differencer | None = None,
+    ) -> Array:
         """A new array, m by the number of free parameters."""
         if self.jac is not None:
             return self._from_jac(self.jac(x(), *self.complete(p)), points)
         if not isinstance(self.model, FormulaModel):
-            return np.asarray(
-                difference_jacobian(lambda q: self.values(x, q, points), p, bounds=self.bounds)
-            )
+            differencer = differencer or self.differencer(points)
+            return differencer.jacobian(lambda q: self.values(x, q, points), p)
         names = [name for name, free in zip(self.model.names, self.free, strict=True) if free]
         _, derivatives = self.model.derivatives(x(), [*self.complete(p)], names)
         columns = np.empty((len(names), *points))

@@ -23,6 +23,7 @@ from nls._fitting.data import Data
 from nls._fitting.projection import Feet, Projector
 from nls._fitting.slopes import difference_steps
 from nls._solver.arrays import Array
+from nls._solver.differences import Differencer
 
 _BLOCK = 16384  # points, whose arrays fit the processor's cache
 _SAMPLE = 2048
@@ -81,12 +82,14 @@ class Orthogonal:
         steps = np.array([difference_steps(data.rows[k]) for k in variables])
         self.sample = _sample(curve, data)
         if self.sample is None:
-            self._projectors = [Projector(curve, data, variables, steps)]
+            self._parts = [(slice(None), data)]
         else:
             blocks = (slice(first, first + _BLOCK) for first in range(0, data.y.size, _BLOCK))
-            self._projectors = [
-                Projector(curve, data.part(block), variables, steps[:, block]) for block in blocks
-            ]
+            self._parts = [(block, data.part(block)) for block in blocks]
+        self._projectors = [
+            Projector(curve, part, variables, steps[:, block]) for block, part in self._parts
+        ]
+        self._differencer: Differencer | None = None
         self._accepted: Sequence[Feet | None] = [None] * len(self._projectors)
         self._latest: list[Feet] = []
         self._fresh: list[Feet] = []  # the last that were sought from the points themselves
@@ -98,9 +101,19 @@ class Orthogonal:
         return np.concatenate([feet.distances for feet in self._feet(p)])
 
     def jacobian(self, p: Array) -> Array:
-        self._accepted = self._feet(p)
-        jacobian = self.curve.jacobian(partial(self.data.x, self.rows(p)), p, self.data.form.points)
-        jacobian *= np.concatenate([feet.weights for feet in self._feet(p)])[:, None]
+        curve, points = self.curve, self.data.form.points
+        self._accepted = latest = self._feet(p)
+        if curve.is_exact and curve.jac is None:  # a formula, which can go by parts
+            jacobian = np.empty((self.data.y.size, p.size), order="F")
+            for (block, part), feet in zip(self._parts, latest, strict=True):
+                jacobian[block] = curve.jacobian(partial(part.x, feet.rows), p, part.form.points)
+        else:
+            if not (curve.is_exact or self._differencer):
+                self._differencer = curve.differencer(points)
+            x = partial(self.data.x, self.rows(p))
+            jacobian = curve.jacobian(x, p, points, self._differencer)
+        for (block, _), feet in zip(self._parts, latest, strict=True):
+            jacobian[block] *= feet.weights[:, None]
         return jacobian
 
     def rows(self, p: Array) -> Array:

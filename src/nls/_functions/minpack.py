@@ -13,7 +13,7 @@ from nls._functions.monitor import Ending
 from nls._functions.options import EPSILON, Options, as_tolerance
 from nls._functions.residuals import Residuals
 from nls._solver.arrays import Array
-from nls._solver.differences import difference_jacobian
+from nls._solver.differences import Differencer
 
 NOT_FOUND = "Optimal parameters not found: "
 KEYWORDS = frozenset({"Dfun", "col_deriv", "maxfev", "epsfcn", "factor", "diag"})
@@ -56,10 +56,8 @@ def first_radius(factor: Any, residuals: Residuals, p0: Array, options: Options)
     elif callable(options.jac):
         scales = np.linalg.norm(residuals.jacobian(options.jac(p0), p0.size), axis=0)
     else:
-        jacobian = difference_jacobian(
-            residuals, p0, c=residuals.first, bounds=options.box, central=False
-        )
-        scales = np.linalg.norm(jacobian, axis=0)
+        differencer = Differencer(p0.size, residuals.first.size, options.box, central=False)
+        scales = np.linalg.norm(differencer.jacobian(residuals, p0, residuals.first), axis=0)
     length = np.linalg.norm(np.nan_to_num(scales * p0))
     return float(positive_each("factor", factor, 1)[0] * (length or 1))
 

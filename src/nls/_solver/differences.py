@@ -5,35 +5,29 @@ from typing import Any
 
 import numpy as np
 
-from nls._solver.arrays import Array, as_reals
+from nls._solver.arrays import Array
 from nls._solver.control import Control
 from nls._solver.session import Session
 
 
-def difference_jacobian(
-    fun: Callable[[Array], Any],
-    x: Array,
-    *,
-    c: Array | None = None,
-    bounds: Any = None,
-    sparsity: Any = None,
-    central: bool = True,
-    errors: Array | None = None,
-) -> Any:
-    """The core's estimate of J at x, where the residuals are `c`; NaN if it has none.
+class Differencer:
+    """The core's estimates of an m by n J. One serves for many, in the same memory."""
 
-    `errors`, if given, receives the relative error of each column.
-    """
-    known = [as_reals("The residuals", fun(x.copy())) if c is None else c]
-    n, m = x.size, known[0].size
-    control = Control(differences="central" if central else "forward", stop_c_absolute=np.inf)
-    # No step is taken, so none needs memory.
-    control._update({"maxit": 0, "subproblem_direct": False, "glrt_options": {"itmax": 1}})
-    session = Session(
-        control, n, m, ("dense" if sparsity is None else sparsity, None, None), None, bounds
-    )
-    session.solve(control, x, {"eval_c": lambda point: known.pop() if known else fun(point)})
-    J = session.jacobian()
-    if errors is not None:
-        errors[:] = session.jacobian_errors()
-    return np.full((m, n), np.nan) if J is None else J
+    def __init__(self, n: int, m: int, bounds: Any = None, central: bool = True) -> None:
+        control = Control(differences="central" if central else "forward", stop_c_absolute=np.inf)
+        # No step is taken, so none needs memory.
+        control._update({"maxit": 0, "subproblem_direct": False, "glrt_options": {"itmax": 1}})
+        self._control = control
+        self._session = Session(control, n, m, ("dense", None, None), None, bounds)
+
+    def jacobian(self, fun: Callable[[Array], Any], x: Array, c: Array | None = None) -> Array:
+        """At x, where the residuals are `c`; NaN if there is no estimate."""
+        session, known = self._session, [] if c is None else [c]
+        functions = {"eval_c": lambda point: known.pop() if known else fun(point)}
+        session.call_back(session.begin(self._control, x, functions, False), functions)
+        J: Array | None = session.jacobian()
+        return np.full((session.m, session.n), np.nan) if J is None else J
+
+    def errors(self) -> Array:
+        """The relative error of each column of the last estimate."""
+        return self._session.jacobian_errors()

@@ -11,7 +11,7 @@ from nls._functions.arguments import UNBOUNDED, Box
 from nls._functions.data import as_dense, is_sparse
 from nls._solver.arrays import Array, as_reals
 from nls._solver.complex_step import complex_step_jacobian
-from nls._solver.differences import difference_jacobian
+from nls._solver.differences import Differencer
 from nls._solver.loss import transform
 from nls._solver.pattern import check_intact
 
@@ -62,14 +62,11 @@ class Reduction:
                 lambda z: np.array(self.fun(z, block)), len(c), None, np.arange(len(x))
             )(x)
         lower, upper = self.box or UNBOUNDED
-        return difference_jacobian(
-            lambda point: self._residuals(point, block, len(c)),
-            x,
-            c=c,
-            bounds=(np.maximum(lower, x - reach), np.minimum(upper, x + reach)),
-            central=self.jac == "central",
-            errors=errors,
-        )
+        near = np.maximum(lower, x - reach), np.minimum(upper, x + reach)
+        differencer = Differencer(len(x), len(c), near, central=self.jac == "central")
+        J = differencer.jacobian(lambda point: self._residuals(point, block, len(c)), x, c)
+        errors[:] = differencer.errors()
+        return J
 
     def _panels(self, c: Array, J: Any, for_covariance: bool) -> Iterator[Triangle]:
         """The triangles of a few rows at a time, since a QR passes over its matrix n times."""
