@@ -57,7 +57,7 @@ def _sample(curve: Curve, data: Data) -> Data | None:
 
     One that holds an array of its own for all the points does not.
     """
-    if data.y.size < 2 * _BLOCK:
+    if data.y.size < 4 * _SAMPLE:
         return None
     chosen = np.sort(np.random.default_rng(0).choice(data.y.size, _SAMPLE, replace=False))
     p, part = curve.parameters.start[curve.free], data.part(chosen)
