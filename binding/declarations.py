@@ -8,6 +8,7 @@ from cffi import FFI
 ROOT = Path(__file__).resolve().parent.parent
 HEADERS = (
     "include/nls.h",
+    "csrc/base/context.h",
     "csrc/matrix/storage.h",
     "csrc/linalg/covariance.h",
     "csrc/iteration/method.h",

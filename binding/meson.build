@@ -11,6 +11,7 @@ generated = custom_target(
   command: [python, '-c', run_generator, 'exec-python', '@INPUT@', '@OUTPUT@'],
   depend_files: files(
     '../include/nls.h',
+    '../csrc/base/context.h',
     '../csrc/matrix/storage.h',
     '../csrc/linalg/covariance.h',
     '../csrc/iteration/method.h',

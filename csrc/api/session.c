@@ -245,6 +245,8 @@ void session_read(Session *session, double *x, double *c, double *g, Inform *inf
   if (session->state == SOLVING) inform->status = session->request.kind;
 }
 
+Criterion session_criterion(const Session *session) { return session->context.criterion; }
+
 bool session_preview(const Session *session, int ahead, double *x) {
   return session_pending(session) == NLS_EVAL_C && session->request.elsewhere &&
          differences_preview(session->iteration->derivatives.differences, ahead, x);

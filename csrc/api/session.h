@@ -68,6 +68,9 @@ int session_answer_laid_out(Session *session, const LaidOut *matrix, char *messa
 void session_read(Session *session, double *x, double *c, double *g,
                   struct nls_inform_type *inform);
 
+/* Of a solve that has converged. */
+Criterion session_criterion(const Session *session);
+
 /* If the request in hand is one of a sweep of differences, gives the x of the request that will
  * come `ahead` places after it. Returns false beyond the end of the sweep. */
 bool session_preview(const Session *session, int ahead, double *x);

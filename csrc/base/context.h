@@ -15,6 +15,13 @@
 typedef struct nls_control_type Control;
 typedef struct nls_inform_type Inform;
 
+/* begin types */
+
+/* What was small enough, when a solve converged. */
+typedef enum Criterion { BY_GRADIENT, BY_OBJECTIVE, BY_STEP } Criterion;
+
+/* end types */
+
 typedef struct Instant {
   double processor, elapsed;
 } Instant;
@@ -23,6 +30,7 @@ typedef struct Context {
   const Host *host;
   const Control *control;
   Inform inform;
+  Criterion criterion;
   /* Reading the processor's clock costs as much as a small factorization. Unless this is set, the
    * elapsed time of a single stage stands in for its processor time. */
   bool lengthy_stages;

@@ -14,11 +14,13 @@
 static const double NOISE_MARGIN = 10;
 static const char AT_NOISE[] = "no step can lower f by more than its rounding error";
 
-Progress converge(Context *context, const Judge *judge, const Point *at, const char *reason) {
+Progress converge(Context *context, const Judge *judge, const Point *at, Criterion criterion,
+                  const char *reason) {
   char remark[100] = "";
   for (int j = 0; j < at->J.columns && at->norm_c > 0 && !remark[0]; j++)
     if (at->column_norms[j] == 0 && !box_fixes(judge->box, j))
       (void)snprintf(remark, sizeof remark, " Here the residuals do not vary with x[%d].", j);
+  context->criterion = criterion;
   return halt(context, NLS_CONVERGED, "Converged: %s.%s", reason, remark);
 }
 
@@ -85,7 +87,8 @@ bool stall_is_degenerate(const Judge *judge, const Point *at) {
 static Progress next_revival(Stall *stall, Context *context, const Judge *judge, const Point *at,
                              Step *step) {
   if (stall->count == MOST_PROBES)
-    return converge(context, judge, at, "f has no slope, and longer steps do not lower it");
+    return converge(context, judge, at, BY_GRADIENT,
+                    "f has no slope, and longer steps do not lower it");
   *step = (Step){.s = step->s};
   for (int j = 0; j < judge->n; j++) step->s[j] = reviving_step(judge, at, j, stall->count);
   stall->count++;
@@ -97,7 +100,8 @@ Progress stall_next_probe(Stall *stall, Context *context, const Judge *judge, co
   if (stall->reviving) return next_revival(stall, context, judge, at, step);
   const double noise = NOISE_MARGIN * judge_objective_noise(judge, at);
   const double tolerance = larger(sqrt(2 * noise), 1e-6 * at->norm_c);
-  if (along_worst_column(at) <= tolerance) return converge(context, judge, at, AT_NOISE);
+  if (along_worst_column(at) <= tolerance)
+    return converge(context, judge, at, BY_OBJECTIVE, AT_NOISE);
 
   *step = (Step){.s = step->s};
   vector_zero(judge->n, step->s);
@@ -132,7 +136,7 @@ Progress stall_judge_probe(Stall *stall, Context *context, const Judge *judge, c
   outcome->accepted = -rise > larger(noise, slope / 4);
   const double depth_of_parabola = square(slope) / (4 * (rise + slope));
   const bool at_bottom = rise > noise && isfinite(rise) && depth_of_parabola <= noise;
-  if (at_bottom && stall->vanished) return converge(context, judge, at, AT_NOISE);
+  if (at_bottom && stall->vanished) return converge(context, judge, at, BY_OBJECTIVE, AT_NOISE);
   stall->cleared += at_bottom;
   return RUNNING;
 }

@@ -28,7 +28,8 @@ Progress stall_judge_probe(Stall *stall, Context *context, const Judge *judge, c
                            const Step *step, Outcome *outcome);
 
 /* Halts with success. */
-Progress converge(Context *context, const Judge *judge, const Point *at, const char *reason);
+Progress converge(Context *context, const Judge *judge, const Point *at, Criterion criterion,
+                  const char *reason);
 
 /* The largest part of c that lies along one column of J. */
 double along_worst_column(const Point *at);

@@ -28,8 +28,8 @@ void stopping_restart(Stopping *stopping) {
   stopping->minimizer->has_solved = false;
 }
 
-static Progress converged(const Stopping *stopping, const char *reason) {
-  return converge(stopping->context, stopping->judge, stopping->at, reason);
+static Progress converged(const Stopping *stopping, Criterion criterion, const char *reason) {
+  return converge(stopping->context, stopping->judge, stopping->at, criterion, reason);
 }
 
 /* The largest |J s| at which a negligible step counts. A step can be small beside x merely because
@@ -74,25 +74,27 @@ Progress stopping_arrive(Stopping *stopping, const Point *at, const Point *from,
   stopping->plunging = from && at->norm_c < 1e-4 * from->norm_c;
   stopping->at = at;
   stopping->along_worst_column = along_worst_column(at);
-  if (at->norm_c == 0) return converged(stopping, "the residuals are zero");
+  if (at->norm_c == 0) return converged(stopping, BY_GRADIENT, "the residuals are zero");
   if (at->norm_c <=
       larger(control->stop_c_absolute, control->stop_c_relative * stopping->first_norm_c))
-    return converged(stopping, "|c| is within stop_c_absolute or stop_c_relative");
+    return converged(stopping, BY_OBJECTIVE, "|c| is within stop_c_absolute or stop_c_relative");
   if (stopping->along_worst_column == 0)
-    return converged(stopping, stopping->judge->box
-                                   ? "the gradient is zero, but for unknowns that a bound holds"
-                                   : "the gradient is zero");
+    return converged(stopping, BY_GRADIENT,
+                     stopping->judge->box
+                         ? "the gradient is zero, but for unknowns that a bound holds"
+                         : "the gradient is zero");
   const double gradient =
       larger(control->stop_g_absolute, control->stop_g_relative * stopping->first_norm_g);
   if (gradient > 0 && at->norm_g <= gradient)
-    return converged(stopping, "|g| / |c| is within stop_g_absolute or stop_g_relative");
+    return converged(stopping, BY_GRADIENT,
+                     "|g| / |c| is within stop_g_absolute or stop_g_relative");
   if (control->stop_c_largest > 0 && vector_largest(at->J.rows, at->c) <= control->stop_c_largest)
-    return converged(stopping, "every residual is within stop_c_largest");
+    return converged(stopping, BY_OBJECTIVE, "every residual is within stop_c_largest");
   if (within_cosine(control, at, from))
-    return converged(stopping, "every cosine is within stop_cosine");
+    return converged(stopping, BY_GRADIENT, "every cosine is within stop_cosine");
   if (from && !outcome->blind && outcome->ratio > 0.25 &&
       outcome->decrease <= control->stop_f_relative * point_objective(at))
-    return converged(stopping, "the last decrease in f was within stop_f_relative");
+    return converged(stopping, BY_OBJECTIVE, "the last decrease in f was within stop_f_relative");
   return RUNNING;
 }
 
@@ -170,12 +172,13 @@ static Progress test_step(Stopping *stopping, Request *request) {
   if (!cut_short) minimizer_remember(stopping->minimizer);
   const double removable = larger(sqrt(stopping->step.decrement), stopping->along_worst_column);
   if (removable <= stopping->context->control->stop_orthogonal * at->norm_c)
-    return converged(stopping, "the residuals are orthogonal to the range of J");
+    return converged(stopping, BY_GRADIENT, "the residuals are orthogonal to the range of J");
   if (removable > largest_removable_part(stopping)) return DONE;
   if (is_negligible(stopping))
-    return converged(stopping, "the Gauss-Newton step is negligible beside x");
+    return converged(stopping, BY_STEP, "the Gauss-Newton step is negligible beside x");
   if (removable <= stopping->judge->noise)
-    return converged(stopping, "what can be removed from the residuals is rounding error");
+    return converged(stopping, BY_OBJECTIVE,
+                     "what can be removed from the residuals is rounding error");
   return DONE;
 }
 

@@ -30,19 +30,12 @@ _MESSAGES = {
     Ending.XTOL: "Converged: the last step was within `xtol`.",
     Ending.FTOL_AND_XTOL: "Converged: the last step was within both `ftol` and `xtol`.",
 }
-# Words of the core's message, by the test of SciPy's that is nearest to the one that held.
-_WORDS = {
-    Ending.XTOL: ("negligible beside x",),
-    Ending.FTOL: ("rounding error", "stop_f_relative", "stop_c_", "noise"),
-}
+_ENDINGS = {lib.BY_GRADIENT: Ending.GTOL, lib.BY_OBJECTIVE: Ending.FTOL, lib.BY_STEP: Ending.XTOL}
 
 
-def _ending(result: Result, options: Options) -> tuple[Ending, str]:
+def _ending(session: Session, result: Result, options: Options) -> tuple[Ending, str]:
     if result.success:
-        for ending, words in _WORDS.items():
-            if any(word in result.message for word in words):
-                return ending, result.message
-        return Ending.GTOL, result.message
+        return _ENDINGS[lib.session_criterion(session._core)], result.message
     if result.status == Status.ITERATION_LIMIT and result.inform.iter + 1 == options.max_nfev:
         return Ending.LIMIT, _MESSAGES[Ending.LIMIT]
     at_limit = result.status in (Status.ITERATION_LIMIT, Status.TIME_LIMIT)
@@ -77,7 +70,7 @@ class Solution:
         result = self.session.result()
         add_counts(result.inform, self.earlier)
         if self._stopped is None:
-            ending, result.message = _ending(result, self.options)
+            ending, result.message = _ending(self.session, result, self.options)
         else:
             forget_pending(self.session, result.inform)
             ending, result.message = self._stopped, _MESSAGES[self._stopped]
