@@ -19,13 +19,14 @@ if cc.has_header('pthread.h')
 endif
 
 # These reach inside the core.
-foreach name : ['sparse_factor', 'updates']
+decays = static_library('decays', 'decays.c', include_directories: includes)
+foreach name : ['sparse_factor', 'updates', 'batch']
   program = executable(
     f'test_@name@',
     f'test_@name@.c',
     include_directories: includes,
     c_args: core_arguments,
-    link_with: [support, calls, core],
+    link_with: [decays, support, calls, core],
     dependencies: [lapack, math],
   )
   test(name, program, timeout: 120)
@@ -40,7 +41,7 @@ if cc.has_link_argument(wrapping[0])
     'test_allocation',
     'test_allocation.c',
     include_directories: includes,
-    link_with: [support, calls, core],
+    link_with: [decays, support, calls, core],
     link_args: wrapping,
     dependencies: [lapack, math],
   )

@@ -1,4 +1,5 @@
 /* Fails each allocation in turn. The linker sends the library's calloc and free through here. */
+#include "decays.h"
 #include "library/handle.h"
 #include "run.h"
 
@@ -119,6 +120,26 @@ static void test_bounds_losses_and_differences(void) {
     test_features((Features){formats[k], NLS_MODEL_NEWTON, NLS_LOSS_SOFT_L1, true, true});
     test_features((Features){formats[k], NLS_MODEL_TENSOR_NEWTON, NLS_LOSS_LINEAR, true, true});
   }
+}
+
+/* A failure costs the batch, or else one fit or its covariance. */
+static void test_batch(int supplies) {
+  failing_call = 0;
+  do {
+    Decays decays;
+    decays_make(&decays);
+    calls = 0;
+    failing_call++;
+    const bool made = decays_fit(&decays, (BatchSize){2, 4}, supplies);
+    int lost = !made;
+    for (int fit = 0; made && fit < DECAYS; fit++) {
+      if (decay_is_right(&decays, fit)) continue;
+      CHECK(decays.status[fit] == NLS_OUT_OF_MEMORY || isnan(decays.covariance[fit][0][0]));
+      lost++;
+    }
+    CHECK(lost == (calls >= failing_call) && live_blocks == 0);
+  } while (calls >= failing_call);
+  CHECK(failing_call > 10);
 }
 
 /* The linear problem J (x - 1) = 0, where J's entries are all 1 and its last row may be dense. */
@@ -253,6 +274,8 @@ int main(int count, char **arguments) {
     test_specfile(arguments[1]);
     test_methods();
     test_bounds_losses_and_differences();
+    test_batch(0);
+    test_batch(SUPPLIES_JACOBIAN | SUPPLIES_LOSS);
   }
   return 0;
 }
