@@ -106,6 +106,35 @@ def test_a_plateau_is_no_success():
     assert not result.success or np.allclose(result.x, [5, 0.5])
 
 
+@pytest.mark.parametrize("differenced", [False, True])
+@pytest.mark.parametrize("power", [1, -1], ids=["rate", "lifetime"])
+def test_an_unknown_that_has_no_effect_at_the_start_is_brought_to_life(power, differenced):
+    t = np.linspace(1000, 20_000, 40)
+    truth = [2, 2e-4**power, 0.1]
+
+    def model(p):
+        with np.errstate(all="ignore"):
+            return p[0] * np.exp(-t * p[1] ** power) + p[2]
+
+    def jacobian(p):
+        fall = np.exp(-t * p[1] ** power)
+        return np.column_stack([fall, -p[0] * power * p[1] ** (power - 1) * t * fall, t**0])
+
+    assert not jacobian(np.ones(3))[:, :2].any()
+    result = solve(lambda p: model(p) - model(truth), None if differenced else jacobian, [1, 1, 1])
+    assert result.success, result.message
+    np.testing.assert_allclose(result.x, truth, rtol=1e-6)
+
+
+def test_an_unknown_that_never_has_an_effect_stays_at_its_start():
+    def jacobian(p):
+        return np.column_stack([decay_jacobian(p), 0 * T])
+
+    result = solve(lambda p: decay(p) + 0.01 * np.sin(7 * T), jacobian, [1, 1, 3])
+    assert (result.success, result.x[2]) == (True, 3)
+    assert "do not vary with x[2]" in result.message
+
+
 def test_cancellation_that_the_jacobian_does_not_show():
     A = np.random.default_rng(0).standard_normal((8, 3))
     x = np.array([1e-3, 2e-3, -1e-3])

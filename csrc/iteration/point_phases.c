@@ -138,7 +138,7 @@ bool reopen_verdict(Iteration *it) {
   if (inform->status != NLS_CONVERGED && inform->status != NLS_STEP_TOO_SMALL) return false;
   if (it->derivatives.differences) differences_near_the_end(it->derivatives.differences);
   const bool may_probe = inform->status == NLS_CONVERGED && !(it->stalled && it->stall.reviving) &&
-                         inform->iter + MOST_PROBES < it->context->control->maxit;
+                         inform->iter + MOST_REVIVALS < it->context->control->maxit;
   if (jacobian_in_doubt(it)) {
     it->phase = SHARPEN;
     it->afresh = true;

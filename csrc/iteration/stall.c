@@ -64,13 +64,15 @@ static void cut_to_room(const Box *box, double *s, int j) {
 }
 
 /* A long step that might bring a silent unknown to life, or 0 for any other: away from a bound that
- * has no slope, or back toward zero from where its column has become exactly zero. */
+ * has no slope; or, if its column is exactly zero, first toward zero and then away from it. */
 static double reviving_step(const Judge *judge, const Point *at, int j, int attempt) {
   const double up = box_room(judge->box, at->x, j, 1), down = box_room(judge->box, at->x, j, -1);
   if (up > 0 && down > 0) {
-    if (at->column_norms[j] > 0 || judge->extents->column_norms[j] == 0) return 0;
-    return clamp(at->x[j] * (pow(0.2, attempt + 1) - 1), -down, up);
+    if (at->column_norms[j] > 0) return 0;
+    const int power = attempt < MOST_PROBES ? -1 - attempt : 1 + attempt - MOST_PROBES;
+    return clamp(at->x[j] * (pow(5, power) - 1), -down, up);
   }
+  if (attempt >= MOST_PROBES) return 0;
   const double length =
       smaller(judge->extents->x[j] > 0 ? judge->extents->x[j] : 1, (up + down) / 2);
   if (fabs(at->g[j]) * length > 1e-6 * point_objective(at)) return 0;
@@ -86,13 +88,11 @@ bool stall_is_degenerate(const Judge *judge, const Point *at) {
 
 static Progress next_revival(Stall *stall, Context *context, const Judge *judge, const Point *at,
                              Step *step) {
-  if (stall->count == MOST_PROBES)
-    return converge(context, judge, at, BY_GRADIENT,
-                    "f has no slope, and longer steps do not lower it");
   *step = (Step){.s = step->s};
   for (int j = 0; j < judge->n; j++) step->s[j] = reviving_step(judge, at, j, stall->count);
-  stall->count++;
-  return RUNNING;
+  if (stall->count++ < MOST_REVIVALS && vector_largest(judge->n, step->s) > 0) return RUNNING;
+  return converge(context, judge, at, BY_GRADIENT,
+                  "f has no slope, and longer steps do not lower it");
 }
 
 Progress stall_next_probe(Stall *stall, Context *context, const Judge *judge, const Point *at,

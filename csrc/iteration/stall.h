@@ -4,7 +4,7 @@
 
 #include "iteration/judge.h"
 
-enum { MOST_PROBES = 4 };
+enum { MOST_PROBES = 4, MOST_REVIVALS = 2 * MOST_PROBES };
 
 /* The trials made since the stall began. Zero it to begin another. */
 typedef struct Stall {
