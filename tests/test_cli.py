@@ -40,6 +40,12 @@ def test_the_example_from_the_root_of_the_checkout():
     assert json.loads(done.stdout)["x"] == pytest.approx(certified, rel=1e-6)
 
 
+def test_warnings_are_shown_but_not_those_of_deprecation(nls_solve):
+    warn = "from warnings import warn\nwarn('mind this')\nwarn('old', DeprecationWarning)\n"
+    status, _, err = nls_solve(warn + LINE)
+    assert (status, err) == (0, "nls: warning: mind this\n")
+
+
 def test_version_help_and_usage():
     assert python_m_nls("--version").stdout == f"nls {version('nls-solver')}\n"
     assert "solve" in python_m_nls("--help").stdout

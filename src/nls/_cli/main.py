@@ -116,6 +116,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default")
+            warnings.simplefilter("ignore", DeprecationWarning)  # meant for a library's developers
             warnings.showwarning = _show_warning
             status: int = arguments.run(arguments)
             sys.stdout.flush()
