@@ -16,7 +16,7 @@ ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
 WHEELS = ENVIRONMENT / "wheels"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
-SOURCES = ("pyproject.toml", "meson.*", "include/*", "binding/*", "csrc/**/*", "src/nls/**/*.py")
+SOURCES = ("pyproject.toml", "meson.*", "include/*", "binding/*", "csrc/**/*", "nls/**/*.py")
 JOBS = {
     "example": ("", ["-m", "nls", "solve", "examples/enzyme.py"]),
     "test": ("[test]", ["-m", "pytest", "-n", "auto", "--maxprocesses", "8", "--dist", "loadfile"]),
@@ -58,6 +58,7 @@ def main() -> int:
     extras, arguments = JOBS[sys.argv[1]]
     install(extras)
     environment = {"OPENBLAS_NUM_THREADS": "1"} | dict(os.environ)  # the tests run side by side
+    environment["PYTHONSAFEPATH"] = "1"  # so that the wheel runs, and not the checkout's nls
     return subprocess.call([str(PYTHON), *arguments, *sys.argv[2:]], cwd=ROOT, env=environment)
 
 

@@ -8,21 +8,22 @@ from cffi import FFI
 ROOT = Path(__file__).resolve().parent.parent
 HEADERS = (
     "include/nls.h",
+    "csrc/base/ending.h",
     "csrc/base/context.h",
     "csrc/matrix/storage.h",
     "csrc/linalg/covariance.h",
     "csrc/linalg/sparse_covariance.h",
     "csrc/steps/problem.h",
     "csrc/api/controls.h",
-    "csrc/api/diagnosis.h",
+    "csrc/drivers/diagnosis.h",
     "csrc/api/loss.h",
     "csrc/api/specfile.h",
     "csrc/api/session.h",
-    "csrc/api/batch.h",
+    "csrc/drivers/batch.h",
     "csrc/tape/tape.h",
-    "csrc/api/term.h",
-    "csrc/api/compiled/passes.h",
-    "csrc/api/compiled/driver.h",
+    "csrc/drivers/term.h",
+    "csrc/drivers/passes.h",
+    "csrc/drivers/driver.h",
     "binding/binding.h",
 )
 HOST = """
@@ -38,15 +39,17 @@ extern "Python" bool python_loss(void *caller, const double *z, double *rho);
 """
 
 
-def declarations(header: str) -> str:
-    """The marked part of a header, with its macros written out."""
-    text = (ROOT / header).read_text(encoding="utf-8").replace("\\\n", "")
-    text = text.partition("/* begin types */")[2].partition("/* end types */")[0]
+def declarations() -> str:
+    """The marked parts of the headers, with their macros written out."""
+    texts = ((ROOT / header).read_text(encoding="utf-8") for header in HEADERS)
+    text = "".join(
+        each.partition("/* begin types */")[2].partition("/* end types */")[0] for each in texts
+    ).replace("\\\n", "")
     for definition in list(re.finditer(r"^#define (\w+)(.*)$", text, re.MULTILINE)):
         text = text.replace(definition[0], "").replace(definition[1], definition[2])
     return text
 
 
 ffibuilder = FFI()
-ffibuilder.cdef(HOST + "".join(map(declarations, HEADERS)))
-ffibuilder.set_source("nls._core", '#include "binding.h"')
+ffibuilder.cdef(HOST + declarations())
+ffibuilder.set_source("_nls_core", '#include "binding.h"')

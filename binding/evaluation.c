@@ -1,4 +1,4 @@
-/* The module nls._evaluation: a loop that answers a session's requests for residuals, and one
+/* The module _nls_evaluation: a loop that answers a session's requests for residuals, and one
  * check of arrays.
  *
  * A small model takes a few microseconds, which is about what the same loop in Python would add to
@@ -136,7 +136,7 @@ static PyObject *all_finite_if_short(PyObject *module, PyObject *array) {
   return usual ? PyBool_FromLong(finite) : Py_BuildValue("");
 }
 
-PyMODINIT_FUNC PyInit__evaluation(void) { // NOLINT(misc-use-internal-linkage)
+PyMODINIT_FUNC PyInit__nls_evaluation(void) { // NOLINT(misc-use-internal-linkage)
   static PyMethodDef methods[] = {
       {"answer_residuals", answer_residuals, METH_VARARGS,
        "answer_residuals(answer, session, query, x, n, m, deferred, recipe)\n\n"
@@ -148,6 +148,6 @@ PyMODINIT_FUNC PyInit__evaluation(void) { // NOLINT(misc-use-internal-linkage)
        "None."},
       {0}};
   static PyModuleDef module = {
-      .m_base = PyModuleDef_HEAD_INIT, .m_name = "nls._evaluation", .m_methods = methods};
+      .m_base = PyModuleDef_HEAD_INIT, .m_name = "_nls_evaluation", .m_methods = methods};
   return PyModuleDef_Init(&module);
 }

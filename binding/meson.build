@@ -13,48 +13,56 @@ script.load()()'''.replace('\n', '; ')
 
 generated = custom_target(
   input: 'declarations.py',
-  output: '_core.c',
+  output: '_nls_core.c',
   command: [python, '-c', run_generator, 'exec-python', '@INPUT@', '@OUTPUT@'],
   depend_files: files(
     '../include/nls.h',
+    '../csrc/base/ending.h',
     '../csrc/base/context.h',
     '../csrc/matrix/storage.h',
     '../csrc/linalg/covariance.h',
+    '../csrc/linalg/sparse_covariance.h',
     '../csrc/steps/problem.h',
     '../csrc/api/controls.h',
-    '../csrc/api/diagnosis.h',
+    '../csrc/drivers/diagnosis.h',
     '../csrc/api/loss.h',
     '../csrc/api/specfile.h',
     '../csrc/api/session.h',
-    '../csrc/api/batch.h',
+    '../csrc/drivers/batch.h',
     '../csrc/tape/tape.h',
-    '../csrc/api/term.h',
-    '../csrc/api/compiled/passes.h',
-    '../csrc/api/compiled/driver.h',
+    '../csrc/drivers/term.h',
+    '../csrc/drivers/passes.h',
+    '../csrc/drivers/driver.h',
     'binding.h',
   ),
 )
 
+digest = custom_target(
+  input: '../nls/_solver/build.py',
+  output: 'digest.c',
+  command: [python, '-I', '@INPUT@', '@OUTPUT@'],
+  build_always_stale: true,
+)
+
+# The extensions have top-level names, so that a checkout's copy of the package finds them too.
 python.extension_module(
-  '_core',
-  [generated, 'binding.c'],
+  '_nls_core',
+  [generated, digest, 'binding.c'],
   include_directories: includes,
   link_with: core,
   dependencies: math,
   limited_api: '3.11',
-  subdir: 'nls',
   install: true,
 )
 python.extension_module(
-  '_evaluation',
+  '_nls_evaluation',
   'evaluation.c',
   include_directories: includes,
   limited_api: '3.11',
-  subdir: 'nls',
   install: true,
 )
 install_subdir(
-  '../src/nls',
+  '../nls',
   install_dir: python.get_install_dir(),
   install_tag: 'python-runtime',
   exclude_directories: '__pycache__',

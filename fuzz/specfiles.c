@@ -25,18 +25,22 @@ static void check_solve(Run *run) {
 
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size) { /* NOLINT(misc-use-internal-*) */
   Run run = run_begin((Call)(size % CALLS));
-  unsigned char before[sizeof run.control];
-  memcpy(before, &run.control, sizeof before);
+  Control control;
+  controls_set_defaults(&control);
+  controls_from_struct(&control, &run.control);
+  unsigned char before[sizeof control];
+  memcpy(before, &control, sizeof before);
   SpecfileReport report;
-  const int status = specfile_parse(&run.control, bytes, size, &report);
+  const int status = specfile_parse(&control, bytes, size, &report);
 
   CHECK(report.count <= SPECFILE_REMARKS);
   for (int k = 0; k < report.count; k++) CHECK(strlen(report.remarks[k]) > 2);
   if (status == 0) {
+    controls_to_struct(&control, &run.control);
     check_solve(&run);
   } else {
     CHECK(status == NLS_BAD_INPUT && report.count > 0);
-    CHECK(memcmp(before, (unsigned char *)&run.control, sizeof before) == 0);
+    CHECK(memcmp(before, (unsigned char *)&control, sizeof before) == 0);
   }
   run_end(&run);
   return 0;

@@ -200,6 +200,8 @@ struct nls_psls_control_type {
   double min_diagonal;
 };
 
+/* Compiled programs rely on this layout, so it never changes. Further controls are kept in the
+ * solver, and set by nls_set_control. */
 struct nls_control_type {
   NLS_ITERATION_CONTROLS
   bool f_indexing;
@@ -278,8 +280,8 @@ NLS_API void nls_initialize(void **data, struct nls_control_type *control,
                             struct nls_inform_type *inform);
 
 /* Reads controls from a spec file and returns 0. If the file cannot be read, holds a bad value or
- * has no block for nls, it returns -3 and changes nothing. Errors and warnings are printed on the
- * unit control->error. */
+ * has no block for nls, or if it changes a control that the struct has no room for, it returns -3
+ * and changes nothing. Errors and warnings are printed on the unit control->error. */
 NLS_API int nls_read_specfile(struct nls_control_type *control, const char specfile[]);
 
 /* Takes the controls, the sizes, the patterns of J, H and P, and the m weights (NULL for ones). All
@@ -309,6 +311,14 @@ NLS_API void nls_set_bounds(void **data, int *status, int n, const double x_l[],
 
 /* Takes new controls for the solves that follow. *status becomes 1, or negative. */
 NLS_API void nls_reset_control(struct nls_control_type *control, void **data, int *status);
+
+/* Sets one control for the solves that follow, as in nls_set_control(&data, &status,
+ * "max_evaluations", "200"). The name is that of docs/controls.md, with its block if it has one
+ * ("glrt_control.itmax"), and the value is written as in a spec file. A control that the struct has
+ * no room for keeps its value until it is set again; any other does until nls_import or
+ * nls_reset_control brings the struct's. *status becomes 1, or -3 with the cause in inform.message.
+ * GALAHAD has no such call. */
+NLS_API void nls_set_control(void **data, int *status, const char name[], const char value[]);
 
 /* Gives the two solves by callback the functions that norm = -3 and magic_step need. Either may be
  * NULL. GALAHAD has no such call. */

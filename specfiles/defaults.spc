@@ -13,6 +13,9 @@ BEGIN NLS SPECIFICATIONS
   differences-used                                automatic
   ! The threads for compiled models and large sparse problems. 0 means one for each core.
   number-of-threads                               1
+  ! The most evaluations of c in one solve, with those for differences and checks. 0 means no
+  ! limit.
+  maximum-number-of-evaluations                   0
   ! The model of f that a step minimizes. One of dynamic (0), first_order (1),
   ! barely_second_order (2), gauss_newton (3), newton (4), gauss_to_newton (5),
   ! tensor_gauss_newton (6), tensor_newton (7), tensor_gauss_to_newton (8), secant_tensor (9),

@@ -4,7 +4,6 @@ import inspect
 import re
 import shlex
 import shutil
-from pathlib import Path
 
 import pytest
 
@@ -12,14 +11,10 @@ import nls
 import nls.galahad
 from docs import draw_gallery, update_controls
 from nls._cli.main import main
+from tests.pages import ROOT, blocks
 
-ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 REFERENCE = ROOT / "docs" / "api"
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
 
 
 WITH_EXAMPLES = [page for page in PAGES if blocks(page, "python") and page != draw_gallery.PAGE]

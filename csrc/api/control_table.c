@@ -105,8 +105,8 @@ static const Choice DIFFERENCES[] = {
 #define TEXT(name, keyword, initial, help) \
   {PLACE(name), keyword, CONTROL_TEXT, 0, 0, 0, NULL, initial, help}
 
-#define BLOCK nls_control_type
-enum { OUTER_ONLY = 5 }; /* the inner solve has all but these first ones, at the same offsets */
+#define BLOCK Control
+enum { OUTER_ONLY = 6 }; /* the inner solve has all but these first ones, at the same offsets */
 static const ControlEntry ITERATION[] = {
   LOGICAL(f_indexing, "fortran-indexing", false,
     "The indices and pointers of patterns count from 1."),
@@ -118,6 +118,8 @@ static const ControlEntry ITERATION[] = {
     "How J is estimated if it is not supplied. automatic is forward, and central only where that would change the answer."),
   NUMBER(threads, "number-of-threads", 1, 0, INFINITY,
     "The threads for compiled models and large sparse problems. 0 means one for each core."),
+  NUMBER(max_evaluations, "maximum-number-of-evaluations", 0, 0, INFINITY,
+    "The most evaluations of c in one solve, with those for differences and checks. 0 means no limit."),
 
   CHOICE(model, "model-used", MODELS,
     "The model of f that a step minimizes."),
@@ -277,7 +279,7 @@ static const ControlEntry PSLS[] = {
   {0}};
 #undef BLOCK
 
-#define NESTED(name) #name ".", offsetof(struct nls_control_type, name)
+#define NESTED(name) #name ".", offsetof(Control, name)
 static const ControlBlock BLOCKS[] = {
   {"NLS", "", 0, ITERATION},
   {"NLS-INNER", NESTED(subproblem_control), ITERATION + OUTER_ONLY},

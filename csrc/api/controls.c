@@ -85,7 +85,7 @@ bool control_set_word(const ControlEntry *entry, void *block, const char *word, 
                                       : explain(entry, message);
 }
 
-void controls_set_defaults(struct nls_control_type *control) {
+void controls_set_defaults(Control *control) {
   char unused[MESSAGE_SIZE];
   *control = (Control){0};
   for (const ControlBlock *block = control_blocks(); block->title; block++)
@@ -118,4 +118,52 @@ bool controls_check(Context *context, const Control *control) {
       return false;
     }
   return true;
+}
+
+bool controls_set_by_name(Context *context, Control *control, const char *name, const char *word) {
+  const Text wanted = text_trimmed(name), value = text_trimmed(word);
+  char full[64], nearest[64] = "", requirement[MESSAGE_SIZE];
+  size_t least = SIZE_MAX;
+  for (const ControlBlock *block = control_blocks(); block->title; block++)
+    for (const ControlEntry *entry = block->entries; entry->name; entry++) {
+      (void)snprintf(full, sizeof full, "%s%s", block->name, entry->name);
+      if (text_is(wanted, full)) {
+        void *base = (char *)control + block->offset;
+        if (control_set_word(entry, base, value.start, value.length, requirement)) return true;
+        halt(context, NLS_BAD_INPUT, "The control %s %s; got '%.*s'.", full, requirement,
+             SHOWN(value));
+        return false;
+      }
+      const size_t distance = text_distance(wanted, full);
+      if (distance < least) {
+        least = distance;
+        memcpy(nearest, full, sizeof nearest);
+      }
+    }
+  halt(context, NLS_BAD_INPUT, "There is no control '%.*s'. Did you mean '%s'?", SHOWN(wanted),
+       nearest);
+  return false;
+}
+
+enum { STRUCT_SIZE = sizeof(struct nls_control_type) };
+_Static_assert(offsetof(Control, psls_control) == offsetof(struct nls_control_type, psls_control) &&
+                   offsetof(Control, max_evaluations) == STRUCT_SIZE,
+               "Control must begin as the public struct does.");
+
+void controls_from_struct(Control *control, const struct nls_control_type *given) {
+  memcpy(control, given, STRUCT_SIZE);
+}
+
+void controls_to_struct(const Control *control, struct nls_control_type *given) {
+  memcpy(given, control, STRUCT_SIZE);
+}
+
+const ControlEntry *controls_differ_beyond_struct(const Control *one, const Control *other) {
+  for (const ControlEntry *entry = control_blocks()->entries; entry->name; entry++) {
+    const size_t at = entry->offset;
+    if (at >= STRUCT_SIZE &&
+        memcmp((const char *)one + at, (const char *)other + at, entry->size) != 0)
+      return entry;
+  }
+  return NULL;
 }

@@ -265,7 +265,7 @@ void session_read(Session *session, double *x, double *c, double *g, Inform *inf
   if (session->state == SOLVING) inform->status = session->request.kind;
 }
 
-Criterion session_criterion(const Session *session) { return session->context.criterion; }
+Ending session_ending(const Session *session) { return session->context.ending; }
 
 bool session_preview(const Session *session, int ahead, double *x, bool *is_probe) {
   return session_pending(session) == NLS_EVAL_C && session->request.elsewhere &&

@@ -46,7 +46,7 @@ void session_destroy(Session *session);
 const Query *session_query(const Session *session);
 
 /* A faulty import leaves the last good one in place. */
-int session_import(Session *session, const struct nls_control_type *control, int n, int m,
+int session_import(Session *session, const Control *control, int n, int m,
                    const Pattern patterns[3], const double *w);
 
 /* These hold until the next import, and end any solve. Each array has n entries, or is NULL for
@@ -61,8 +61,7 @@ void session_limit(Session *session, EvaluationLimit limit);
 /* Begins a solve, in place of any other. `control` is NULL for the last that were accepted, which
  * need no checking. `supplies` is a sum of Supply flags. This and the answers return the next
  * request, or how the solve ended. */
-int session_start(Session *session, const struct nls_control_type *control, const double *x,
-                  int supplies);
+int session_start(Session *session, const Control *control, const double *x, int supplies);
 
 /* Answers with a vector, or with a matrix's values in the order of its pattern; for a magic step,
  * with c after changing query->x. NULL says "undefined here", or declines a magic step. */
@@ -80,8 +79,8 @@ int session_answer_laid_out(Session *session, const LaidOut *matrix, char *messa
 void session_read(Session *session, double *x, double *c, double *g,
                   struct nls_inform_type *inform);
 
-/* Of a solve that has converged. */
-Criterion session_criterion(const Session *session);
+/* Why the last solve ended. */
+Ending session_ending(const Session *session);
 
 /* If the request in hand is one of a sweep of differences, gives the x of the request that will
  * come `ahead` places after it, and whether that is a probe. Returns false beyond the end of the

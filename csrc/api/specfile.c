@@ -111,7 +111,7 @@ static bool read_text(Parser *parser, const char *text) {
   return parser->found_block;
 }
 
-int specfile_parse(struct nls_control_type *control, const unsigned char *bytes, size_t size,
+int specfile_parse(Control *control, const unsigned char *bytes, size_t size,
                    SpecfileReport *report) {
   Parser parser = {.control = *control, .report = report};
   report->count = 0;

@@ -16,7 +16,7 @@ typedef struct SpecfileReport {
 
 /* Returns 0, with any warnings in the report. Otherwise it returns a negative status, the last
  * remark is the error, and the controls are as they were. */
-int specfile_parse(struct nls_control_type *control, const unsigned char *bytes, size_t size,
+int specfile_parse(Control *control, const unsigned char *bytes, size_t size,
                    SpecfileReport *report);
 
 /* end types */

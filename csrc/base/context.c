@@ -12,21 +12,14 @@ Progress halt(Context *context, enum nls_status status, const char *format, ...)
   (void)vsnprintf(context->inform.message, sizeof context->inform.message, format, arguments);
   va_end(arguments);
   context->inform.status = status;
+  context->ending = (Ending){.cause = CAUSE_OTHER};
   return HALTED;
 }
 
-/* Every fit of a batch ends here, and printf would take as long as a step. */
-Progress halt_for_convergence(Context *context, const char *reason, const char *remark) {
-  const char *const parts[] = {"Converged: ", reason, ".", remark};
-  char *end = context->inform.message, *const last = end + sizeof context->inform.message - 1;
-  for (size_t k = 0; k < sizeof parts / sizeof *parts; k++) {
-    const size_t length = strlen(parts[k]), room = (size_t)(last - end),
-                 count = length < room ? length : room;
-    memcpy(end, parts[k], count);
-    end += count;
-  }
-  *end = 0;
-  context->inform.status = NLS_CONVERGED;
+Progress halt_for(Context *context, Ending ending) {
+  ending_describe(ending, context->inform.message, sizeof context->inform.message);
+  context->inform.status = cause_status(ending.cause);
+  context->ending = ending;
   return HALTED;
 }
 
@@ -39,25 +32,10 @@ Progress halt_for_memory(Context *context, const char *purpose) {
               purpose);
 }
 
-const char *function_name(enum nls_status kind) {
-  switch (kind) {
-  case NLS_EVAL_C: return "eval_c";
-  case NLS_EVAL_J: return "eval_j";
-  case NLS_EVAL_H: return "eval_h";
-  case NLS_EVAL_JPROD: return "eval_jprod";
-  case NLS_EVAL_HPROD: return "eval_hprod";
-  case NLS_EVAL_HPRODS: return "eval_hprods";
-  case NLS_EVAL_PREC: return "eval_prec";
-  default: return "magic_step";
-  }
-}
-
-Progress halt_for_evaluation(Context *context, enum nls_status kind, const char *where) {
+Progress halt_for_evaluation(Context *context, enum nls_status kind, Cause where) {
   const char *name = function_name(kind);
   (void)snprintf(context->inform.bad_eval, sizeof context->inform.bad_eval, "%s", name);
-  return halt(context, NLS_EVALUATION_FAILED,
-              "%s failed %s, or gave values that are NaN, infinite or too large to square.", name,
-              where);
+  return halt_for(context, (Ending){where, REMARK_NONE, kind});
 }
 
 bool interrupted(Context *context) {

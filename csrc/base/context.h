@@ -3,6 +3,7 @@
 #define NLS_BASE_CONTEXT_H
 
 #include "base/arena.h"
+#include "base/ending.h"
 #include "base/host.h"
 #include "base/request.h"
 
@@ -12,13 +13,24 @@
 #define PRINTF_LIKE(position)
 #endif
 
-typedef struct nls_control_type Control;
 typedef struct nls_inform_type Inform;
 
 /* begin types */
 
-/* What was small enough, when a solve converged. */
-typedef enum Criterion { BY_GRADIENT, BY_OBJECTIVE, BY_STEP } Criterion;
+/* All the controls. It begins as struct nls_control_type does, which compiled programs rely on and
+ * which therefore never changes. A new control goes at the end, and nls_set_control reaches it. */
+typedef struct Control {
+  NLS_ITERATION_CONTROLS
+  bool f_indexing;
+  int loss, differences, threads;
+  double f_scale;
+  struct nls_subproblem_control_type subproblem_control;
+  struct nls_glrt_control_type glrt_control;
+  struct nls_rqs_control_type rqs_control;
+  struct nls_psls_control_type psls_control;
+
+  int max_evaluations;
+} Control;
 
 /* On the evaluations of c in one solve. */
 typedef struct EvaluationLimit {
@@ -36,7 +48,7 @@ typedef struct Context {
   const Host *host;
   const Control *control;
   Inform inform;
-  Criterion criterion;
+  Ending ending;
   EvaluationLimit evaluation_limit;
   /* Reading the processor's clock costs as much as a small factorization. Unless this is set, the
    * elapsed time of a single stage stands in for its processor time. */
@@ -50,13 +62,10 @@ typedef struct Context {
 
 /* Records how the call ends, and returns HALTED. */
 Progress halt(Context *context, enum nls_status status, const char *format, ...) PRINTF_LIKE(3);
-Progress halt_for_convergence(Context *context, const char *reason, const char *remark);
+Progress halt_for(Context *context, Ending ending);
 Progress halt_for_memory(Context *context, const char *purpose);
 /* For a request that failed where the solve has no way round it. */
-Progress halt_for_evaluation(Context *context, enum nls_status kind, const char *where);
-
-/* The name by which the user knows the function behind a request. */
-const char *function_name(enum nls_status kind);
+Progress halt_for_evaluation(Context *context, enum nls_status kind, Cause where);
 
 /* Halts, and returns true, if a time limit has passed or the user has interrupted. */
 bool out_of_time(Context *context);

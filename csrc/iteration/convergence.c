@@ -54,9 +54,7 @@ static bool within_cosine(const Convergence *self, const Point *from) {
          moved <= control->stop_last_step * larger(vector_largest(at->J.columns, at->x), 1);
 }
 
-static Proposal propose(int kind, Criterion criterion, const char *reason) {
-  return (Proposal){.kind = kind, .criterion = criterion, .reason = reason};
-}
+static Proposal propose(int kind, Cause cause) { return (Proposal){.kind = kind, .cause = cause}; }
 
 static int kind_under(double tolerance, int usual_kind) {
   return tolerance > USUAL_TOLERANCE ? WITHIN_TOLERANCE : usual_kind;
@@ -70,19 +68,15 @@ static Proposal test_tolerances(const Convergence *self, const Point *from,
   const double gradient =
       larger(control->stop_g_absolute, control->stop_g_relative * self->first_norm_g);
   if (at->norm_c <= larger(control->stop_c_absolute, control->stop_c_relative * self->first_norm_c))
-    return propose(WITHIN_TOLERANCE, BY_OBJECTIVE,
-                   "|c| is within stop_c_absolute or stop_c_relative");
+    return propose(WITHIN_TOLERANCE, CAUSE_SMALL_RESIDUALS);
   if (gradient > 0 && at->norm_g <= gradient)
-    return propose(WITHIN_TOLERANCE, BY_GRADIENT,
-                   "|g| / |c| is within stop_g_absolute or stop_g_relative");
+    return propose(WITHIN_TOLERANCE, CAUSE_SMALL_GRADIENT);
   if (control->stop_c_largest > 0 && vector_largest(at->J.rows, at->c) <= control->stop_c_largest)
-    return propose(WITHIN_TOLERANCE, BY_OBJECTIVE, "every residual is within stop_c_largest");
-  if (within_cosine(self, from))
-    return propose(WITHIN_TOLERANCE, BY_GRADIENT, "every cosine is within stop_cosine");
+    return propose(WITHIN_TOLERANCE, CAUSE_SMALL_LARGEST_RESIDUAL);
+  if (within_cosine(self, from)) return propose(WITHIN_TOLERANCE, CAUSE_SMALL_COSINES);
   if (from && !outcome->below_noise && outcome->ratio > POOR_RATIO &&
       outcome->decrease <= control->stop_f_relative * point_objective(at))
-    return propose(WITHIN_TOLERANCE, BY_OBJECTIVE,
-                   "the last decrease in f was within stop_f_relative");
+    return propose(WITHIN_TOLERANCE, CAUSE_SMALL_DECREASE);
   return (Proposal){.kind = GO_ON};
 }
 
@@ -96,12 +90,11 @@ Proposal convergence_test_point(Convergence *self, const Point *at, const Point 
   self->reduction = from ? at->norm_c / from->norm_c : 1;
   self->at = at;
   self->along_worst_column = point_along_worst_column(at);
-  if (at->norm_c == 0) return propose(ZERO_RESIDUAL, BY_GRADIENT, "the residuals are zero");
+  if (at->norm_c == 0) return propose(ZERO_RESIDUAL, CAUSE_ZERO_RESIDUALS);
   const Proposal by_caller = test_tolerances(self, from, outcome);
   if (by_caller.kind != GO_ON || self->along_worst_column > 0) return by_caller;
-  return propose(kind_under(control->stop_orthogonal, STATIONARY), BY_GRADIENT,
-                 self->box ? "the gradient is zero, but for unknowns that a bound holds"
-                           : "the gradient is zero");
+  return propose(kind_under(control->stop_orthogonal, STATIONARY),
+                 self->box ? CAUSE_ZERO_FREE_GRADIENT : CAUSE_ZERO_GRADIENT);
 }
 
 double convergence_forcing_term(const Convergence *self) {
@@ -154,15 +147,12 @@ static Proposal test_step(const Convergence *self) {
   const Control *control = self->context->control;
   const double removable = larger(sqrt(self->step.decrement), self->along_worst_column);
   if (removable <= control->stop_orthogonal * self->at->norm_c)
-    return propose(kind_under(control->stop_orthogonal, STATIONARY), BY_GRADIENT,
-                   "the residuals are orthogonal to the range of J");
+    return propose(kind_under(control->stop_orthogonal, STATIONARY), CAUSE_ORTHOGONAL);
   if (removable > largest_removable_part(self)) return (Proposal){.kind = GO_ON};
   const int kind = removable > self->at->norm_c / 2 ? ZERO_RESIDUAL : STATIONARY;
   if (is_negligible(self))
-    return propose(kind_under(control->stop_x_relative, kind), BY_STEP,
-                   "the Gauss-Newton step is negligible beside x");
-  if (removable <= self->noise->level)
-    return propose(kind, BY_OBJECTIVE, "what can be removed from the residuals is rounding error");
+    return propose(kind_under(control->stop_x_relative, kind), CAUSE_NEGLIGIBLE_STEP);
+  if (removable <= self->noise->level) return propose(kind, CAUSE_ROUNDING_IN_RESIDUALS);
   return (Proposal){.kind = GO_ON};
 }
 

@@ -123,9 +123,10 @@ Progress iteration_advance(Iteration *it, Request *request) {
                                            [EVALUATE_SAMPLE] = evaluate_sample,
                                            [GIVE_VERDICT] = give_verdict};
   /* Only a trial point can be given up: the current one has nothing to fall back on. */
-  Progress progress = request->failed && it->subject == it->current
-                          ? halt_for_evaluation(it->context, request->kind, "at an accepted point")
-                          : DONE;
+  Progress progress =
+      request->failed && it->subject == it->current
+          ? halt_for_evaluation(it->context, request->kind, CAUSE_UNDEFINED_AT_POINT)
+          : DONE;
   while (progress == DONE) {
     progress = handlers[it->phase](it, request);
     request->failed = false;

@@ -23,9 +23,7 @@ Progress limits_start(Context *context) {
 Progress limits_check(Context *context) {
   const Control *control = context->control;
   if (context->inform.iter >= control->maxit)
-    return halt(context, NLS_ITERATION_LIMIT,
-                "Reached the limit of %d iterations. Raise maxit, or solve again from this x.",
-                control->maxit);
+    return halt_for(context, (Ending){CAUSE_ITERATION_LIMIT, REMARK_NONE, control->maxit});
   if (control->alive_unit > 0 && !alive_file_opens(control, "r"))
     return halt(context, NLS_STOPPED, "The alive_file '%s' was removed.", control->alive_file);
   return out_of_time(context) ? HALTED : RUNNING;
@@ -38,7 +36,10 @@ Progress limits_count_request(Context *context, const Request *request) {
   const int spent = inform->c_eval - (limit->with_differences ? 0 : inform->difference_eval);
   if (limit->most > 0 && spent >= limit->most &&
       (limit->with_differences || !request->is_difference))
-    return halt(context, NLS_ITERATION_LIMIT, "Reached the limit of %d evaluations.", limit->most);
+    return halt_for(context, (Ending){CAUSE_EVALUATION_LIMIT, REMARK_NONE, limit->most});
+  const int most = context->outer ? 0 : context->control->max_evaluations;
+  if (most > 0 && inform->c_eval >= most)
+    return halt(context, NLS_ITERATION_LIMIT, "Reached max_evaluations, %d evaluations.", most);
   inform->c_eval++;
   inform->difference_eval += request->is_difference;
   return ASKING;

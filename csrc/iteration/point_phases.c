@@ -37,7 +37,7 @@ Progress evaluate_start(Iteration *it, Request *request) {
   if (!it->resumed && limits_start(it->context) == HALTED) return HALTED;
   if (evaluate_residuals(it, request) == ASKING) return ASKING;
   if (!isfinite(it->trial->norm_c))
-    return halt_for_evaluation(it->context, NLS_EVAL_C, "at the start");
+    return halt_for_evaluation(it->context, NLS_EVAL_C, CAUSE_UNDEFINED_AT_START);
   if (it->trial->norm_c < LEAST_RESIDUAL && vector_largest(it->m, it->trial->c) > 0)
     return halt(it->context, NLS_ILL_CONDITIONED,
                 "The residuals at the start are too small to square. Scale them up.");
@@ -49,7 +49,8 @@ Progress differentiate(Iteration *it, Request *request) {
   if (!it->resumed) derivatives_begin(&it->derivatives, it->trial, it->current);
   if (!request->failed && derivatives_advance(&it->derivatives, request) == ASKING) return ASKING;
   const enum nls_status culprit = request->failed ? request->kind : it->derivatives.culprit;
-  const char *where = culprit == NLS_EVAL_C ? "on both sides of the start" : "at the start";
+  const Cause where =
+      culprit == NLS_EVAL_C ? CAUSE_UNDEFINED_AROUND_START : CAUSE_UNDEFINED_AT_START;
   if (!it->current) return culprit ? halt_for_evaluation(it->context, culprit, where) : DONE;
   if (culprit ||
       acceptance_finds_divergence(&it->acceptance, &it->extents, it->box, it->current, it->trial))
@@ -94,7 +95,7 @@ Progress refine_jacobian(Iteration *it, Request *request) {
   if (!it->resumed) derivatives_begin(&it->derivatives, at, at);
   if (derivatives_advance(&it->derivatives, request) == ASKING) return ASKING;
   if (it->derivatives.culprit)
-    return halt_for_evaluation(it->context, NLS_EVAL_C, "around an accepted point");
+    return halt_for_evaluation(it->context, NLS_EVAL_C, CAUSE_UNDEFINED_AROUND_POINT);
   const bool misled = differences_corrected(it->derivatives.differences);
   assert(!accuracy_wants_more(&it->derivatives.accuracy, at)); /* or this would never end */
   const bool model_has_old_copy = it->model->quadratic.root != &at->J;

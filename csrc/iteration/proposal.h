@@ -16,8 +16,7 @@ typedef struct Proposal {
     SLOPING, /* f can still fall along `unknown`, but no step there is accepted */
     PLATEAU  /* `unknown` has all but ceased to affect c, and f may fall further on */
   } kind;
-  Criterion criterion; /* of WITHIN_TOLERANCE, ZERO_RESIDUAL and STATIONARY: the successes */
-  const char *reason;  /* likewise, for the message */
+  Cause cause; /* of WITHIN_TOLERANCE, ZERO_RESIDUAL and STATIONARY: the successes */
   int unknown;
   /* The test's factorization of J'J, if it has shown the columns of J that are not zero or held to
    * be independent; else NULL. */

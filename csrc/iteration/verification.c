@@ -13,7 +13,6 @@
 #include "iteration/verification.h"
 
 #include <assert.h>
-#include <stdio.h>
 
 void verification_create(Verification *self, Arena *arena, Candidate candidate,
                          Minimizer *minimizer, Accuracy *accuracy) {
@@ -141,16 +140,14 @@ Progress verification_advance(Verification *self, Request *request) {
   return DONE;
 }
 
-/* What a user should know of a solution: an unknown at a kink, or else one with no effect. */
-static void remark_on(const Verification *self, char *remark, size_t size) {
+/* With what a user should know of a solution: an unknown at a kink, or else one with no effect. */
+static Ending success(const Verification *self) {
   const Candidate *candidate = &self->candidate;
-  if (kinks_found(&self->kinks))
-    (void)snprintf(remark, size,
-                   " The minimum is not smooth: the residuals have a kink or a jump in x[%d].",
-                   self->kinks.survey.sharpest);
-  for (int j = 0; j < candidate->n && candidate->at->norm_c > 0 && !remark[0]; j++)
-    if (has_zero_column(candidate, j))
-      (void)snprintf(remark, size, " Here the residuals do not vary with x[%d].", j);
+  const Cause cause = candidate->proposal.cause;
+  if (kinks_found(&self->kinks)) return (Ending){cause, REMARK_KINK, self->kinks.survey.sharpest};
+  for (int j = 0; j < candidate->n && candidate->at->norm_c > 0; j++)
+    if (has_zero_column(candidate, j)) return (Ending){cause, REMARK_ZERO_COLUMN, j};
+  return (Ending){.cause = cause};
 }
 
 Progress verification_conclude(const Verification *self) {
@@ -158,17 +155,8 @@ Progress verification_conclude(const Verification *self) {
   Context *context = self->candidate.context;
   assert(self->check == ALL_CHECKED && proposal->kind != STALLED);
   if (proposal->kind == PLATEAU)
-    return halt(context, NLS_STEP_TOO_SMALL,
-                "The step is too small to make progress: x[%d] has moved to where it hardly "
-                "affects the residuals. Try another start.",
-                proposal->unknown);
+    return halt_for(context, (Ending){CAUSE_PLATEAU, REMARK_NONE, proposal->unknown});
   if (proposal->kind == SLOPING)
-    return halt(context, NLS_STEP_TOO_SMALL,
-                "The step is too small to make progress, though f still slopes along x[%d]. Check "
-                "that the Jacobian is right, and that c is smooth and defined near x.",
-                proposal->unknown);
-  char remark[100] = "";
-  remark_on(self, remark, sizeof remark);
-  context->criterion = proposal->criterion;
-  return halt_for_convergence(context, proposal->reason, remark);
+    return halt_for(context, (Ending){CAUSE_SLOPING, REMARK_NONE, proposal->unknown});
+  return halt_for(context, success(self));
 }

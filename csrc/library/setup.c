@@ -22,7 +22,11 @@ void nls_initialize(void **data, struct nls_control_type *control, struct nls_in
       halt(&context, NLS_BAD_INPUT, "data must not be NULL.");
   }
   if (data) *data = handle;
-  if (control) controls_set_defaults(control);
+  if (control) {
+    Control defaults;
+    controls_set_defaults(&defaults);
+    controls_to_struct(&defaults, control);
+  }
   if (inform) *inform = context.inform;
 }
 
@@ -45,11 +49,25 @@ static int parse_file(Control *control, const char *path, SpecfileReport *report
 int nls_read_specfile(struct nls_control_type *control, const char specfile[]) {
   if (!control || !specfile) return NLS_BAD_INPUT;
   SpecfileReport report = {0};
-  const int status = parse_file(control, specfile, &report);
+  Control before;
+  controls_set_defaults(&before);
+  controls_from_struct(&before, control);
+  Control after = before;
+  int status = parse_file(&after, specfile, &report);
+  const ControlEntry *beyond = controls_differ_beyond_struct(&before, &after);
+  if (beyond)
+    status = NLS_BAD_INPUT;
+  else
+    controls_to_struct(&after, control);
   const Control plain = {0};
   const Context context = {.host = system_host(), .control = &plain};
   for (int k = 0; k < report.count; k++)
     print_line(&context, control->error, "%s%s", specfile, report.remarks[k]);
+  if (beyond)
+    print_line(&context, control->error,
+               "%s: the struct has no room for %s. Take it out of the file, and set %s by "
+               "nls_set_control.",
+               specfile, beyond->keyword, beyond->name);
   return status;
 }
 
@@ -63,7 +81,7 @@ void nls_import(struct nls_control_type *control, void **data, int *status, int 
   const Pattern patterns[3] = {{J_type, J_ne, J_row, J_col, J_ptr},
                                {H_type, H_ne, H_row, H_col, H_ptr},
                                {P_type, P_ne, P_row, P_col, P_ptr}};
-  if (control) handle->control = *control;
+  if (control) controls_from_struct(&handle->control, control);
   *status = session_import(handle->session, &handle->control, n, m, patterns, w);
   handle->imported = *status == NLS_READY;
   release_handle(handle);
@@ -83,17 +101,35 @@ void nls_set_bounds(void **data, int *status, int n, const double x_l[], const d
   release_handle(handle);
 }
 
+/* Takes the changed controls if they were `made` and are all in their ranges. */
+static int take_controls(Handle *handle, Context *context, bool made, const Control *changed) {
+  if (!made || !controls_check(context, changed))
+    return session_refuse(handle->session, context->inform.status, context->inform.message);
+  handle->control = *changed;
+  return NLS_READY;
+}
+
 void nls_reset_control(struct nls_control_type *control, void **data, int *status) {
   Handle *handle = claim_handle(data, status);
   if (!handle) return;
   Context context = {0};
-  if (!control) halt(&context, NLS_BAD_INPUT, "control must not be NULL.");
-  if (control && controls_check(&context, control)) {
-    handle->control = *control;
-    *status = NLS_READY;
-  } else {
-    *status = session_refuse(handle->session, context.inform.status, context.inform.message);
-  }
+  Control changed = handle->control;
+  if (control)
+    controls_from_struct(&changed, control);
+  else
+    halt(&context, NLS_BAD_INPUT, "control must not be NULL.");
+  *status = take_controls(handle, &context, control != NULL, &changed);
+  release_handle(handle);
+}
+
+void nls_set_control(void **data, int *status, const char name[], const char value[]) {
+  Handle *handle = claim_handle(data, status);
+  if (!handle) return;
+  Context context = {0};
+  Control changed = handle->control;
+  if (!name || !value) halt(&context, NLS_BAD_INPUT, "name and value must not be NULL.");
+  const bool made = name && value && controls_set_by_name(&context, &changed, name, value);
+  *status = take_controls(handle, &context, made, &changed);
   release_handle(handle);
 }
 

@@ -7,8 +7,8 @@
  *   pow(x, y) = exp(y log x),          with y log x as the sum of two doubles
  *
  * A lane whose argument is too rare to be worth a vector's instructions goes to the C library. The
- * errors, which tests/test_kernels.py measures, are below 1.5 units in the last place, or 3 for
- * expm1 and tanh. The code relies on the compiler fusing no operations of its own accord. */
+ * errors, which tests/solver/test_kernels.py measures, are below 1.5 units in the last place, or 3
+ * for expm1 and tanh. The code relies on the compiler fusing no operations of its own accord. */
 #ifndef NLS_TAPE_ELEMENTARY_H
 #define NLS_TAPE_ELEMENTARY_H
 

@@ -14,7 +14,7 @@
  *
  * where m is 0 above the real axis, 1 on it, and 2 below. In both, the real part of the sum has v
  * as a factor, so it keeps its relative accuracy however small it is beside the imaginary part.
- * tests/test_faddeeva.py measures the errors.
+ * tests/solver/test_faddeeva.py measures the errors.
  *
  * Include elementary.h or one_lane.h first. */
 #ifndef NLS_TAPE_FADDEEVA_H

@@ -42,7 +42,7 @@ bool decays_fit(Decays *decays, BatchSize size, int supplies) {
   enum { MOST_ROWS = 32 };
   static const double lower[PARAMETERS] = {0, -INFINITY};
   Control control;
-  nls_initialize(NULL, &control, NULL);
+  controls_set_defaults(&control);
   control.error = 0;
   Batch *batch =
       batch_create(system_host(), &control, PARAMETERS, TIMES, lower, NULL, size, supplies);

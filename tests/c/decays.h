@@ -2,8 +2,8 @@
 #ifndef NLS_TESTS_DECAYS_H
 #define NLS_TESTS_DECAYS_H
 
-#include "api/batch.h"
 #include "api/controls.h"
+#include "drivers/batch.h"
 
 enum { DECAYS = 7, TIMES = 12, PARAMETERS = 2 };
 

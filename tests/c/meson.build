@@ -3,10 +3,19 @@ support = static_library('support', 'problem.c', 'run.c', include_directories: '
 # Some tests make files in their working folder.
 scratch = meson.current_build_dir()
 
-foreach name : ['formats', 'bounds', 'covariance', 'models', 'requests', 'habits', 'endings', 'misuse', 'specfile', 'layout']
+foreach name : ['formats', 'bounds', 'covariance', 'models', 'requests', 'habits', 'endings', 'misuse', 'specfile', 'layout', 'set_control']
   program = executable(f'test_@name@', f'test_@name@.c', link_with: support, dependencies: public)
   test(name, program, workdir: scratch, timeout: 120)
 endforeach
+
+program = executable(
+  'test_released_header',
+  'test_released_header.c',
+  include_directories: 'released',
+  link_with: [support, libnls],
+  dependencies: math,
+)
+test('released_header', program, args: files('../../specfiles/defaults.spc'))
 
 if cc.has_header('pthread.h')
   program = executable(

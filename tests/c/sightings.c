@@ -1,9 +1,9 @@
 #include "sightings.h"
 
 #include "api/session.h"
-#include "api/term.h"
 #include "base/vector.h"
 #include "check.h"
+#include "drivers/term.h"
 #include "library/host.h"
 #include "tape/operations.h"
 

@@ -2,8 +2,8 @@
 #ifndef NLS_TESTS_TAPES_H
 #define NLS_TESTS_TAPES_H
 
-#include "api/compiled/driver.h"
 #include "api/controls.h"
+#include "drivers/driver.h"
 
 typedef struct Driven {
   int status, corrections; /* NLS_OUT_OF_MEMORY if no driver could be made */

@@ -36,11 +36,6 @@ static void test_refusals(void) {
     CHECK(!driver_create(system_host(), &control, &wrong[k], 10, false));
 }
 
-/* Programs that were built before `threads` have padding in its place. */
-_Static_assert(sizeof(void *) != 8 ||
-                   offsetof(Control, f_scale) == offsetof(Control, loss) + 3 * sizeof(int),
-               "the controls must keep their places");
-
 int main(void) {
   for (TapeKind kind = 0; kind < TAPE_KINDS; kind++)
     CHECK(kind == TAPE_PRODUCTS || !tape_fault(DECAY_TAPES.of[kind]));

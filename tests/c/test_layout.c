@@ -1,5 +1,5 @@
-/* A program compiled against release 0.1.0 must run with this library, so a new control may only
- * fill a gap in the struct. The figures are that release's, where a double is aligned to 8 bytes.
+/* A program compiled against release 0.1.0 must run with this library, so the public structs never
+ * change. The figures are that release's, where a double is aligned to 8 bytes.
  */
 #include "check.h"
 

@@ -67,8 +67,7 @@ static bool is_at_bottom(const Candidate *candidate) {
 }
 
 static Progress conclude(Candidate *candidate, int kind, int unknown) {
-  candidate->proposal = (Proposal){
-      kind, BY_OBJECTIVE, "no step can lower f by more than its rounding error", unknown, NULL};
+  candidate->proposal = (Proposal){kind, CAUSE_ROUNDING_IN_OBJECTIVE, unknown, NULL};
   return DONE;
 }
 

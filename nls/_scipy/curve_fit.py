@@ -1,0 +1,283 @@
+"""`curve_fit`, with the arguments and the results of SciPy's."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nls._fitting.abscissae import first_success, offers
+from nls._fitting.cleaning import Rules, observe
+from nls._fitting.containers import keys_of
+from nls._fitting.curve import Curve
+from nls._fitting.description import Description
+from nls._fitting.messages import message_of
+from nls._fitting.misfit import Misfit
+from nls._fitting.models import FunctionModel, from_function
+from nls._fitting.observations import Observations
+from nls._fitting.parameters import Parameters
+from nls._fitting.search.one import fit_one, misses
+from nls._fitting.search.record import MISSES, OUT_OF_TIME, as_search
+from nls._fitting.signature import REQUIRED, signature_of
+from nls._fitting.single import Outcome
+from nls._fitting.uncertainty import scaled, variance
+from nls._formula.tracing.traced import Traced
+from nls._frontend.arguments import UNBOUNDED, Box, as_bounds, as_limit, as_start, check_inside
+from nls._frontend.compiled import CompiledSolution
+from nls._frontend.data import all_finite, as_dense, mask_of, numbers_in
+from nls._frontend.options import Options, as_tolerance, warn
+from nls._frontend.solution import Solution
+from nls._scipy import minpack
+from nls._solver.arrays import Array, describe
+from nls._solver.control_table import suggestion
+from nls._solver.covariance import Covariance
+
+_TOLERANCES = frozenset({"ftol", "xtol", "gtol"})
+_OWN = frozenset({"control", "specfile"})
+_OF_LEAST_SQUARES = frozenset(
+    {"x_scale", "loss", "f_scale", "diff_step", "tr_solver", "tr_options"}
+)
+_OF_LEAST_SQUARES |= {"jac_sparsity", "max_nfev", "verbose", "callback", "workers"}
+_OF_DIFFERENCES = ("diff_step", "epsfcn", "jac_sparsity", "workers")
+_KEYWORDS = _TOLERANCES | _OWN | _OF_LEAST_SQUARES | minpack.KEYWORDS
+
+
+def curve_fit(
+    f: Callable[..., Any],
+    xdata: Any,
+    ydata: ArrayLike,
+    p0: ArrayLike | None = None,
+    sigma: ArrayLike | None = None,
+    absolute_sigma: bool = False,
+    check_finite: bool | None = None,
+    bounds: Any = UNBOUNDED,
+    method: str | None = None,
+    jac: str | Callable[..., Any] | None = None,
+    *,
+    full_output: bool = False,
+    nan_policy: str | None = None,
+    **kwargs: Any,
+) -> tuple[Any, ...]:
+    """Fit ``ydata = f(xdata, *p)`` by least squares, as `scipy.optimize.curve_fit` does.
+
+    Parameters
+    ----------
+    f
+        The model. One that `nls.trace` has marked is compiled and has exact derivatives, unless
+        `jac` or an option of differences is given.
+    xdata, ydata
+        Lists, arrays of any numeric type, or pandas objects. Masked points are left out, and both
+        parts of complex values count. What is not numbers in `xdata` goes to `f` as it is.
+    p0
+        The start. None means ones, or a point within the bounds; and if the fit from there is in
+        doubt, a search for better starts.
+    sigma
+        The standard deviations of `ydata`, or its covariance matrix.
+    absolute_sigma
+        Whether `sigma` is absolute. If not, the reduced chi-square scales `pcov`.
+    check_finite
+        Whether to refuse NaN and inf in the data. None does so without a `nan_policy`.
+    bounds, method
+        As for `least_squares`. None runs the default method.
+    jac
+        ``jac(xdata, *p)`` gives the model's Jacobian; or "2-point", "3-point" or "cs".
+    full_output
+        Whether to return `infodict`, `mesg` and `ier` too.
+    nan_policy
+        "omit" leaves out the points that have a NaN, and "raise" refuses them.
+    kwargs
+        The options of `least_squares`, with `control` and `specfile`, or those of `leastsq`:
+        `maxfev`, `epsfcn`, `factor`, `diag`, `Dfun` and `col_deriv`. And `search`, as for `fit`.
+
+    Returns
+    -------
+    popt : ndarray
+        The parameters.
+    pcov : ndarray
+        Their covariance. One that the data do not determine has an infinite variance, and brings an
+        OptimizeWarning. One that equal bounds fix has none.
+
+    Raises
+    ------
+    RuntimeError
+        If the fit does not converge.
+    """
+    if not callable(f):
+        raise TypeError(f"`f` must be callable; got {describe(f)}.")
+    (start, box), search = _start_and_box(f, p0, bounds), as_search(kwargs.pop("search", None))
+    rules = _rules(xdata, ydata, check_finite, nan_policy)
+    # SciPy would call MINPACK here, and the options and the results then have MINPACK's meanings.
+    as_minpack = method in (None, "lm") and box is None and _OF_LEAST_SQUARES.isdisjoint(kwargs)
+    options = Options(start.size, box, method="trf" if method is None else method)
+    if isinstance(f, Traced) and _asks_for_differences(jac, kwargs):
+        f = f.function
+    jac = _take_keywords(options, jac, kwargs, as_minpack)
+    every = [*range(start.size)]
+    model = _model(f, start.size)
+    parameters = Parameters(model.names, start, every, box, every if p0 is None else [])
+    rules = rules._replace(may_search=parameters.may_search(search))
+    curve = Curve(model, parameters, jac, takes_flat=False)
+    if is_single := getattr(ydata, "size", 0) == 1 or np.isscalar(ydata) or _is_one(ydata):
+        value = first_success(
+            lambda x=x: curve.model(x, *start) for _, x in offers(xdata, (), True)
+        )
+        ydata = np.full(np.shape(value) or 1, np.ravel(ydata)[0])
+    data, first = observe(curve, xdata, ydata, sigma, None, rules)
+    if as_minpack and not is_single and data.y.size * (1 + (data.y.dtype.kind == "c")) < start.size:
+        raise TypeError(
+            f"The number of func parameters={start.size} must not exceed the number of data "
+            f"points={data.y.size}. With method='trf' it may."
+        )
+    if "factor" in kwargs and all_finite(first):
+        misfit = Misfit(curve, data)
+        exact = misfit.jacobian if curve.is_exact else None
+        options.initial_radius = minpack.first_radius(
+            kwargs["factor"], misfit.residuals(first), exact, start, options
+        )
+
+    description = Description(curve, data, options, absolute_sigma)
+    outcome = fit_one(description, first, search)
+    solution, dof = outcome.solution, outcome.dof(data)
+    assert solution is not None
+    assert isinstance(outcome.covariance, Covariance)
+    if not solution.success:
+        raise RuntimeError(
+            minpack.NOT_FOUND + message_of(solution.ending, solution.inform.message, curve.names)
+        )
+    pcov = scaled(outcome.covariance.matrix, variance(outcome.chisqr, dof, absolute_sigma))
+    if not all_finite(pcov):
+        _warn_of_errors(curve.names, pcov, data.y.size if dof <= 0 and not absolute_sigma else None)
+    if outcome.search:
+        _warn_of_search(description, outcome)
+    details = _details(solution, Misfit(curve, data), as_minpack) if full_output else ()
+    solution.release()
+    return solution.x, pcov, *details
+
+
+def _asks_for_differences(jac: Any, keywords: dict[str, Any]) -> bool:
+    return isinstance(jac, str) or any(keywords.get(name) is not None for name in _OF_DIFFERENCES)
+
+
+def _is_one(ydata: Any) -> bool:
+    return isinstance(ydata, list | tuple) and len(ydata) == 1 and np.size(ydata) == 1
+
+
+def _warn_of_errors(names: list[str], pcov: Array, too_few: int | None) -> None:
+    from scipy.optimize import OptimizeWarning
+
+    lost = ", ".join(name for name, v in zip(names, pcov.diagonal(), strict=True) if v == np.inf)
+    cause = f"the data do not determine {lost}"
+    cause = f"{too_few} points leave none over to measure the scatter by" if too_few else cause
+    warn(f"Covariance of the parameters could not be estimated: {cause}.", OptimizeWarning)
+
+
+def _warn_of_search(description: Description[Observations], outcome: Outcome) -> None:
+    """An answer that the search left as it was brings no new warning to a program for SciPy."""
+    message = None
+    if outcome.search and outcome.search.timed_out:
+        message = OUT_OF_TIME
+    elif outcome.start is not None and misses(description, outcome):
+        message = MISSES
+    if message:
+        from scipy.optimize import OptimizeWarning
+
+        warn(message, OptimizeWarning)
+
+
+def _model(f: Callable[..., Any], n: int) -> FunctionModel:
+    """One that has not n parameters is called with n all the same, and raises its own error."""
+    model = from_function(f, n)
+    return model if len(model.names) == n else FunctionModel(f, [f"p[{j}]" for j in range(n)], n)
+
+
+def _details(
+    solution: Solution | CompiledSolution, misfit: Misfit, as_minpack: bool
+) -> tuple[dict[str, Any], str, int]:
+    """`infodict`, `mesg` and `ier`."""
+    result = solution.result
+    infodict = {"nfev": solution.nfev, "fvec": result.c, "inform": result.inform}
+    if not as_minpack:
+        return infodict, result.message, int(solution.scipy_status)
+    J = solution.session.jacobian() if isinstance(solution, Solution) else misfit.jacobian(result.x)
+    infodict |= minpack.factorization(J, result.c)
+    infodict |= {"nfev": result.inform.c_eval, "njev": result.inform.j_eval}
+    return infodict, result.message, minpack.IER[solution.scipy_status]
+
+
+def _start_and_box(f: Callable[..., Any], p0: Any, bounds: Any) -> tuple[Array, Box | None]:
+    if p0 is not None:
+        start = as_start("p0", p0, flatten=True)
+        box = as_bounds(bounds, start.size)
+        check_inside("p0", start, box)
+        return start, box
+    signature = signature_of(f)
+    required = sum(v is REQUIRED for v in (signature.positional | signature.keyword_only).values())
+    n = max(signature.in_order, required) or len(from_function(f, None).names)
+    if n == 0:
+        raise ValueError("Unable to determine number of fit parameters from `f`. Give `p0`.")
+    start, box = np.ones(n), as_bounds(bounds, n)
+    if box is not None:
+        lower, upper = box
+        has_lower, has_upper = np.isfinite(box)
+        start[has_lower], start[has_upper] = lower[has_lower] + 1, upper[has_upper] - 1
+        both = has_lower & has_upper
+        start[both] = np.clip(lower[both] / 2 + upper[both] / 2, lower[both], upper[both])
+    return start, box
+
+
+def _rules(x: Any, y: Any, check_finite: bool | None, nan_policy: Any) -> Rules:
+    """After SciPy's checks. A frame is spared them, as not all of its columns need be used."""
+    if nan_policy == "propagate":
+        raise ValueError("`nan_policy='propagate'` is not supported by this function.")
+    if nan_policy not in (None, "raise", "omit"):
+        raise ValueError(
+            f"nan_policy must be one of {{None, 'raise', 'omit'}}; got {nan_policy!r}."
+        )
+    checks = nan_policy is None if check_finite is None else check_finite
+    for name, value in {"xdata": x, "ydata": y}.items() if checks or nan_policy == "raise" else ():
+        numbers = numbers_in(value) if keys_of(value) is None else None
+        if numbers is None or all_finite(numbers):
+            continue
+        numbers = numbers if (mask := mask_of(value)) is None else numbers[~mask]
+        if nan_policy == "raise" and np.isnan(numbers).any():
+            raise ValueError(f"The input contains nan values, in `{name}`.")
+        if checks and not all_finite(numbers):
+            raise ValueError(
+                f"`{name}` must not contain infs or NaNs. To leave out the points with a NaN, use "
+                f"nan_policy='omit'."
+            )
+    return Rules(nan_policy or ("raise" if checks else "keep"), like_scipy=True)
+
+
+def _take_keywords(options: Options, jac: Any, keywords: dict[str, Any], as_minpack: bool) -> Any:
+    """Returns the function that gives the model's Jacobian, if there is one."""
+    for name, value in keywords.items():
+        if name == "args":
+            raise ValueError("'args' is not a supported keyword argument. Bind them into `f`.")
+        if name not in _KEYWORDS:
+            hint = suggestion(name, _KEYWORDS | {"search"})
+            raise TypeError(f"curve_fit takes no keyword {name!r}.{hint}")
+        if name in _OF_LEAST_SQUARES or name in _OWN:
+            setattr(options, name, value)
+    if keywords.get("Dfun") is not None:
+        if jac is not None:
+            raise TypeError("Give `jac` or `Dfun`, not both.")
+        jac = keywords["Dfun"]
+    if jac is not None and not callable(jac):
+        options.jac, jac = jac, None
+    if keywords.get("maxfev"):
+        if options.max_nfev is not None:
+            raise TypeError("Give `maxfev` or `max_nfev`, not both.")
+        options.max_nfev = as_limit("maxfev", keywords["maxfev"])
+        options.counts_differences = as_minpack
+    minpack.take_scales(options, keywords.get("epsfcn"), keywords.get("diag"))
+    options.check()
+    given = {name: value for name, value in keywords.items() if name in _TOLERANCES}
+    if as_minpack:
+        options.tolerances = {name: as_tolerance(name, value) for name, value in given.items()}
+        options.relative_tolerances = True
+    else:
+        options.take_tolerances(given)
+    if jac and keywords.get("col_deriv"):
+        return lambda *arguments, **named: np.transpose(as_dense(jac(*arguments, **named)))
+    return jac

@@ -1,0 +1,183 @@
+"""`least_squares`, with the arguments and the result of SciPy's."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from nls._frontend.arguments import UNBOUNDED, Box, as_bounds, as_start, check_inside
+from nls._frontend.driver import solve
+from nls._frontend.monitor import optimality, optimize_result
+from nls._frontend.options import LEFT_OUT, Options
+from nls._frontend.residuals import Residuals, with_arguments
+from nls._frontend.solution import Solution
+from nls._frontend.workers import OwnValues
+from nls._solver.arrays import Array, describe
+from nls._solver.control import Control
+from nls._solver.enums import Loss
+from nls._solver.loss import transform
+
+if TYPE_CHECKING:
+    from scipy.optimize import OptimizeResult
+
+
+def least_squares(
+    fun: Callable[..., Any],
+    x0: ArrayLike,
+    jac: str | Callable[..., Any] = "2-point",
+    bounds: Any = UNBOUNDED,
+    method: str = "trf",
+    ftol: float | None = LEFT_OUT,
+    xtol: float | None = LEFT_OUT,
+    gtol: float | None = LEFT_OUT,
+    x_scale: ArrayLike | None = None,
+    loss: str | Callable[[Array], Any] = "linear",
+    f_scale: float = 1.0,
+    diff_step: ArrayLike | None = None,
+    tr_solver: str | None = None,
+    tr_options: Mapping[str, Any] | None = None,
+    jac_sparsity: Any = None,
+    max_nfev: int | None = None,
+    verbose: int = 0,
+    args: Iterable[Any] = (),
+    kwargs: Mapping[str, Any] | None = None,
+    callback: Callable[..., Any] | None = None,
+    workers: int | Callable[..., Any] | None = None,
+    *,
+    hess: Callable[..., Any] | None = None,
+    hprods: Callable[..., Any] | None = None,
+    control: Mapping[str, Any] | Control | None = None,
+    specfile: str | os.PathLike[str] | None = None,
+) -> "OptimizeResult":
+    """Minimize ``sum(loss(fun(x)**2)) / 2`` from `x0`, as `scipy.optimize.least_squares` does.
+
+    Parameters
+    ----------
+    fun
+        ``fun(x, *args, **kwargs)`` gives the residuals. Both parts of complex ones count, and
+        masked ones do not.
+    jac
+        "2-point" (forward differences, and central ones near the end), "3-point", "cs", or a
+        function like `fun` that gives an array, a sparse matrix or a LinearOperator.
+    bounds
+        ``(lower, upper)`` or a Bounds. `fun` is never called outside them, and equal bounds hold an
+        unknown fixed.
+    method
+        "trf" runs the default method, "lm" the trust region and "dogbox" the dogleg.
+    ftol, xtol, gtol
+        One that is left out takes a test that is free of units. One that is given has SciPy's
+        meaning, and None turns it off.
+    x_scale
+        The typical size of each unknown. None and "jac" follow the columns of the Jacobian.
+    loss, f_scale
+        "linear", "huber", "soft_l1", "cauchy", "arctan", or a function of z that gives the loss and
+        its first two derivatives; and the size of residual beyond which it applies.
+    diff_step
+        Fixed relative steps for the differences, in place of adaptive ones.
+    tr_solver, tr_options
+        "exact" takes steps by QR, and "lsmr" by a Krylov method with these options. None chooses.
+    jac_sparsity
+        Where the Jacobian may be nonzero, so that differences take few evaluations.
+    max_nfev
+        The most evaluations of `fun`, apart from those for differences.
+    verbose
+        1 prints a summary, and 2 a line for each step too.
+    callback
+        ``callback(x)`` or ``callback(intermediate_result)``, called after each accepted step. It
+        may raise StopIteration.
+    workers
+        A function like `map`, or a number of processes, to evaluate the differences.
+    hess
+        ``hess(x, y, *args, **kwargs)`` gives the sum of y[i] times the Hessian of residual i.
+    hprods
+        ``hprods(x, v, *args, **kwargs)`` gives the matrix whose column i is the Hessian of residual
+        i times v. It selects a tensor model, unless `control` names one.
+    control, specfile
+        A dict of the solver's controls, and a spec file that is read before it.
+
+    Returns
+    -------
+    OptimizeResult
+        With SciPy's `x`, `cost`, `fun`, `jac`, `grad`, `optimality`, `active_mask`, `nfev`, `njev`,
+        `status`, `message` and `success`, and the solver's `inform`.
+    """
+    start = as_start("x0", x0)
+    for name, function in {"fun": fun, "hess": hess, "hprods": hprods}.items():
+        if not callable(function) and (name == "fun" or function is not None):
+            raise TypeError(f"`{name}` must be callable; got {describe(function)}.")
+    args = tuple(args)
+    fun, jac, hess, hprods = (with_arguments(f, args, kwargs) for f in (fun, jac, hess, hprods))
+    options = Options(
+        start.size,
+        as_bounds(bounds, start.size),
+        jac,
+        method,
+        x_scale=x_scale,
+        loss=loss,
+        f_scale=f_scale,
+        diff_step=diff_step,
+        tr_solver=tr_solver,
+        tr_options=tr_options,
+        jac_sparsity=jac_sparsity,
+        max_nfev=max_nfev,
+        verbose=verbose,
+        callback=callback,
+        workers=workers,
+        hess=hess,
+        hprods=hprods,
+        control=control,
+        specfile=specfile,
+    )
+    options.check()
+    options.take_tolerances({"ftol": ftol, "xtol": xtol, "gtol": gtol})
+    check_inside("x0", start, options.box)
+    fun = OwnValues(fun) if callable(workers) else fun
+    residuals = Residuals(fun, fun(start.copy()))
+    solution = solve(residuals, start, options)
+    report = _report(solution, options)
+    solution.release()
+    return report
+
+
+def _active_mask(x: Array, g: Array, box: Box | None) -> Any:
+    if box is None:
+        return np.zeros(x.size, int)
+    at_lower, at_upper = x <= box[0], x >= box[1]
+    return np.where(at_lower & at_upper, np.where(g < 0, 1, -1), at_upper.astype(int) - at_lower)
+
+
+def _scaled_operator(operator: Any, c: Array, control: Control) -> Any:
+    """The operator, with its rows scaled as the core scales a matrix's for the loss."""
+    from scipy.sparse.linalg import aslinearoperator
+
+    if control.loss == Loss.LINEAR:
+        return operator
+    _, scales, stiffness = transform(control.loss, control.f_scale, c)
+    return aslinearoperator(sparse.diags(scales * stiffness)) @ operator
+
+
+def _report(solution: Solution, options: Options) -> "OptimizeResult":
+    result = solution.result
+    if solution.operator:
+        jacobian = _scaled_operator(solution.operator(result.x), result.c, solution.control)
+    else:
+        jacobian = solution.session.jacobian()
+    uncounted = options.method == "lm" and not callable(options.jac)
+    return optimize_result(
+        message=result.message,
+        success=solution.success,
+        status=int(solution.scipy_status),
+        fun=result.c,
+        x=result.x,
+        cost=result.inform.obj,
+        jac=jacobian,
+        grad=result.g,
+        optimality=optimality(result.x, result.g, options),
+        active_mask=_active_mask(result.x, result.g, options.box),
+        nfev=solution.nfev,
+        njev=None if uncounted else result.inform.j_eval,
+        inform=result.inform,
+    )
