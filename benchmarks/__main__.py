@@ -43,6 +43,7 @@ MODULES = {
     "odr-scaling": "fitting",
     "table": "fitting",
     "iterates": "iterates",
+    "record": "record",
 }
 
 

@@ -6,7 +6,7 @@
 
 static int set(Run *run, const char *name, const char *value) {
   nls_set_control(&run->data, &run->status, name, value);
-  return run_report(run);
+  return run->status == NLS_READY ? NLS_READY : run_report(run);
 }
 
 static void test_a_control_beside_the_struct_outlasts_it(Call call) {

@@ -14,26 +14,8 @@ from numpy.testing import assert_allclose
 import nls
 from nls._cli.main import main
 from tests.fits import decay
-from tests.stored.make import FITS, FORMULA, T, Y
+from tests.stored.make import FITS, FORMULA, MANY, RUN, T, Y
 
-RUN = np.array(["left", "right"] * 6)
-MANY = np.repeat(np.arange(120), 3)
-DAYS = np.datetime64("2024-01-01") + np.arange(12)
-CASES = FITS | {
-    "ties and peaks": (("gaussian(t, a, 0, s) + c", T, Y), {"tie": {"c": "a/100"}}),
-    "groups": (("a[run]*exp(-k*t)", {"t": T, "run": RUN}, Y), {}),
-    "many groups": (
-        ("a[run]*exp(-k*t)", {"t": np.tile(T[::4], 120), "run": MANY}, np.tile(Y[::4], 120)),
-        {"fixed": {"a[0]": 3}},
-    ),
-    "per": ((decay, T, Y), {"per": {"a": RUN}}),
-    "counts": ((FORMULA, T, np.rint(9 * Y)), {"likelihood": "poisson"}),
-    "gap": ((decay, T, np.where(T[3] == T, np.nan, Y)), {"nan_policy": "omit"}),
-    "covariance": ((FORMULA, T, Y), {"sigma": 1e-3 * (np.eye(12) + 0.2)}),
-    "complex": ((lambda t, a, k: a / (1 + 1j * k * t), T, 3 / (1 + 0.7j * T) + Y / 99), {}),
-    "dates": ((lambda d, a, k: decay((d - d[0]) / np.timedelta64(3, "D"), a, k), DAYS, Y), {}),
-    "searched": ((FORMULA, 1e6 * T, Y), {}),
-}
 KEPT = (Path(__file__).parents[1] / "stored") / "fit-version-1.json"
 
 
@@ -41,9 +23,9 @@ def refuse(word):
     raise AssertionError(f"{word} is not JSON")
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", FITS)
 def test_a_fit_comes_back_whole(name, tmp_path):
-    (model, x, *given), options = CASES[name]
+    (model, x, *given), options = FITS[name]
     fit, path = nls.fit(model, x, *given, **options), tmp_path / "fit.json"
     fit.save(path)
     json.loads(text := path.read_text(), parse_constant=refuse)

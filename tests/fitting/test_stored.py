@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import nls
 from tests.stored.make import FITS, answers
 
 pytestmark = pytest.mark.skipif(np.__version__ < "2", reason="it cannot read arrays of NumPy 2")
@@ -37,14 +38,27 @@ def assert_holds(now, then, place=""):
 
 @pytest.mark.parametrize("key", STORED)
 def test_a_stored_result_opens_whole_and_pickles_again(key):
-    name, data, said = STORED[key]
+    name, data, said, *_ = STORED[key]
     result = pickle.loads(data)
     for each in (result, pickle.loads(pickle.dumps(result))):
         assert_holds(answers(name, each), said)
         assert repr(each) == repr(result)
-        for parameter in each.names if name in FITS else ():
+        for parameter in each.names if name in FITS and name != "many groups" else ():
             assert parameter in str(each)
             assert parameter in each._repr_html_()
+
+
+@pytest.mark.parametrize("key", [key for key, entry in STORED.items() if entry[3:]])
+def test_a_saved_fit_opens_whole_and_saves_again(key, tmp_path):
+    name, pickled, said, text, report = STORED[key]
+    model, path = FITS[name][0][0], tmp_path / "fit.json"
+    path.write_text(text)
+    assert str(pickle.loads(pickled)) == report
+    for _ in range(2):
+        fit = nls.load_fit(path, model if callable(model) else None)
+        assert_holds(answers(name, fit), said)
+        assert str(fit) == report
+        nls.load_fit(path).save(path)
 
 
 @pytest.mark.parametrize("name", ["sigma_x", "dropped", "function of a frame"])

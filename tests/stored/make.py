@@ -1,4 +1,4 @@
-"""Pickles each kind of result, with what it said when it was new.
+"""Pickles each kind of result, and saves each fit, with what it said when it was new.
 
 From the project's root, with the nls whose pickles are to be kept:
 
@@ -7,6 +7,7 @@ From the project's root, with the nls whose pickles are to be kept:
 
 import lzma
 import pickle
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,9 @@ T = np.linspace(0.2, 4, 12)
 Y = decay(T, 3, 0.7) + 0.03 * scatter(12)
 TABLE = {"t": T, "u": np.cos(T)}
 FORMULA = "a*exp(-k*t)"
+RUN = np.array(["left", "right"] * 6)
+MANY = np.repeat(np.arange(120), 3)
+DAYS = np.datetime64("2024-01-01") + np.arange(12)
 
 
 def by_name(table, a, k, b):
@@ -36,6 +40,14 @@ def by_column(x, a, k, b):
 
 def with_option(x, a, k=0.5, shape="decay"):
     return decay(x[0], a, k) * (x[1] == shape)
+
+
+def resonance(t, a, k):
+    return a / (1 + 1j * k * t)
+
+
+def of_dates(days, a, k):
+    return decay((days - days[0]) / np.timedelta64(3, "D"), a, k)
 
 
 def residuals(p, part=slice(None)):
@@ -77,6 +89,21 @@ FITS = {
     "own loss": ((decay, T, Y), {"loss": cauchy, "f_scale": 0.02}),
     "all fixed": ((decay, T, Y), {"fixed": {"a": 3, "k": 0.7}}),
     "failed": ((decay, T, Y), {"control": {"maxit": 1}}),
+    "ties and peaks": (("gaussian(t, a, 0, s) + c", T, Y), {"tie": {"c": "a/100"}}),
+    "groups": (("a[run]*exp(-k*t)", {"t": T, "run": RUN}, Y), {}),
+    "many groups": (
+        ("a[run]*exp(-k*t)", {"t": np.tile(T[::4], 120), "run": MANY}, np.tile(Y[::4], 120)),
+        {"fixed": {"a[0]": 3}},
+    ),
+    "per": ((decay, T, Y), {"per": {"a": RUN}}),
+    "counts": ((FORMULA, T, np.rint(9 * Y)), {"likelihood": "poisson"}),
+    "gap": ((decay, T, np.where(T[3] == T, np.nan, Y)), {"nan_policy": "omit"}),
+    "covariance": ((FORMULA, T, Y), {"sigma": 1e-3 * (np.eye(12) + 0.2)}),
+    "complex": ((resonance, T, 3 / (1 + 0.7j * T) + Y / 99), {}),
+    "dates": ((of_dates, DAYS, Y), {}),
+    "searched": ((FORMULA, 1e6 * T, Y), {}),
+    "traced": ((nls.trace(decay), T, Y), {"tie": {"k": "a/4"}}),
+    "no counts": (("a - b*t", T, np.rint(9 * Y) * (T < 2), [30, 5]), {"likelihood": "poisson"}),
 }
 
 
@@ -129,6 +156,16 @@ def answers(name, result):
     return said
 
 
+def saved(result):
+    """The text that `Fit.save` writes, and the report that should come back from it."""
+    with tempfile.TemporaryDirectory() as folder:
+        result.save(path := Path(folder) / "fit.json")
+        return path.read_text(), str(result)
+
+
 def write(path):
-    kept = {name: (pickle.dumps(result), answers(name, result)) for name, result in results()}
+    kept = {
+        name: (pickle.dumps(each), answers(name, each), *(saved(each) if name in FITS else ()))
+        for name, each in results()
+    }
     Path(path).write_bytes(lzma.compress(pickle.dumps(kept)))
