@@ -4,15 +4,15 @@ from nls import rotations, shapes
 from nls._blocks.least_squares_blocks import least_squares_blocks
 from nls._checking.check_derivatives import check_derivatives
 from nls._checking.comparison import DerivativeReport
-from nls._checking.comparison import WrongEntry as _WrongEntry
-from nls._fitting.derived import Estimate
-from nls._fitting.fit import fit
+from nls._fitting.datasets import Dataset
+from nls._fitting.fit import fit, fit_joint
+from nls._fitting.inference.derived import Estimate
 from nls._fitting.many.fit_many import fit_many
-from nls._fitting.many.fits import Fits
-from nls._fitting.result import Fit, load_fit
+from nls._fitting.results.fit import Fit, load_fit
+from nls._fitting.results.fits import Fits
 from nls._fitting.search.record import Minimum, Search
-from nls._fitting.stored import offer_old_names as _offer_old_names
 from nls._formula.tracing.traced import trace
+from nls._old_names import offer_old_names as _offer_old_names
 from nls._problem.problem import Problem
 from nls._problem.unknowns import Unknowns
 from nls._scipy.curve_fit import curve_fit
@@ -37,12 +37,11 @@ from nls._solver.specfile import SpecfileWarning
 
 __version__ = "0.1.0"
 
-_offer_old_names(
-    {"_bulk.many.fits": [Fits], "_functions.comparison": [DerivativeReport, _WrongEntry]}
-)
+_offer_old_names()
 
 __all__ = [
     "Control",
+    "Dataset",
     "DerivativeReport",
     "Differences",
     "Estimate",
@@ -69,6 +68,7 @@ __all__ = [
     "check_derivatives",
     "curve_fit",
     "fit",
+    "fit_joint",
     "fit_many",
     "least_squares",
     "least_squares_blocks",

@@ -101,3 +101,18 @@ void diagnose(int count, int m, int parameters, double least_chisqr, const doubl
         diagnose_one(m, parameters, least_chisqr, y + at, ones + at, r + at, noise + at);
   }
 }
+
+/* The sum of squared differences at lag k is 2 r'r, less the squares of the k at each end, less
+ * twice the sum of the products. The margin covers the rounding of that form. */
+static bool may_miss_one(int m, const double *r) {
+  if (m < 4) return true;
+  const double limit = (FOR_WARNING.correlation - 1e-9) * vector_dot(m, r, r);
+  const double ends = (square(r[0]) + square(r[m - 1])) / 2;
+  const double first = ends + vector_dot(m - 1, r, r + 1);
+  const double second = ends + (square(r[1]) + square(r[m - 2])) / 2 + vector_dot(m - 2, r, r + 2);
+  return fabs(first) > limit || -second > limit;
+}
+
+void screen_for_misses(int count, int m, const double *noise, bool *may_miss) {
+  for (Offset fit = 0; fit < count; fit++) may_miss[fit] = may_miss_one(m, noise + fit * m);
+}

@@ -18,6 +18,9 @@ typedef struct Diagnosis {
 void diagnose(int count, int m, int parameters, double least_chisqr, const double *y,
               const double *ones, const double *r, const double *noise, Diagnosis *diagnoses);
 
+/* A quick test on the rows of `noise` alone. Where it gives false, `misses` would be false too. */
+void screen_for_misses(int count, int m, const double *noise, bool *may_miss);
+
 /* end types */
 
 #endif

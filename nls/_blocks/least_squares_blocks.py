@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from nls._blocks.passes import Passes, in_turn, on_pool
 from nls._blocks.reduced import Reduced
 from nls._blocks.reduction import Reduction
-from nls._fitting.uncertainty import scaled, variance
+from nls._fitting.solving.variance import scaled, variance
 from nls._frontend.arguments import UNBOUNDED, as_bounds, as_start
 from nls._frontend.controls import controls_for
 from nls._frontend.dask_types import dask_parts, is_dask_client, is_dask_collection

@@ -3,6 +3,8 @@
 import argparse
 import math
 import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 _DESCRIPTION = (
     "Names in the formula that are columns of the table are data. The others are parameters. "
@@ -10,6 +12,36 @@ _DESCRIPTION = (
 )
 _NAME = re.compile(r"(?:\[[^\]]*\]|[^=])*")  # a label in brackets may hold a "="
 _EXAMPLE = 'Example: nls fit decay.csv "y = a*exp(-k*t) + c" --plot fit.png'
+_PLUS_MINUS = re.compile(r"\+/?-|±|:")
+
+
+class Source(NamedTuple):
+    """A table and its formula, with the flags that concern those alone."""
+
+    data: str
+    formula: str
+    sigma: str | None = None
+    sigma_x: Sequence[str] = ()
+    poisson: bool = False
+    decimal: str | None = None
+    date_order: Any = None
+    sheet: str | None = None
+
+
+class _NextTable(argparse.Action):
+    """Puts by the flags that have been given for the last table, so that the next begins afresh."""
+
+    def __call__(self, parser: Any, options: argparse.Namespace, values: Any, *_: Any) -> None:
+        flags = {name: getattr(options, name) for name in Source._field_defaults}
+        options.joint = [*options.joint, (flags, values)]
+        vars(options).update({name: parser.get_default(name) for name in flags})
+
+
+def sources(options: argparse.Namespace) -> list[Source]:
+    tables = [(options.data, options.formula), *(pair for _, pair in options.joint)]
+    last = {name: getattr(options, name) for name in Source._field_defaults}
+    flags = [*(each for each, _ in options.joint), last]
+    return [Source(*table, **own) for table, own in zip(tables, flags, strict=True)]
 
 
 def add_fit_parser(
@@ -30,6 +62,7 @@ def add_fit_parser(
         ("--fix", "NAME=VALUE", "parameters to hold"),
         ("--bounds", "NAME=LOW:HIGH", "bounds, of which one may be left out, as in k=0:"),
         ("--tie", "NAME=FORMULA", 'parameters that follow from others, as in "t=1.5*s"'),
+        ("--priors", "NAME=MEAN:SD", 'what is known beforehand, as in k=0.4:0.05 "log(a)=1:0.5"'),
         ("--derive", "NAME=FORMULA", 'quantities to report with errors, as in "fwhm=2.35482*s"'),
     ):
         add(flag, nargs="+", action="extend", default=[], metavar=form, help=text)
@@ -64,6 +97,21 @@ def add_fit_parser(
     searches.add_argument(
         "--no-search", dest="search", action="store_const", const=False, help=text
     )
+    add(
+        "--joint",
+        nargs=2,
+        action=_NextTable,
+        default=[],
+        metavar=("DATA", "FORMULA"),
+        help="fit this table too, sharing the parameters of one name; any --sigma, --sigma-x, "
+        "--poisson, --sheet, --decimal or order of dates that follows is for it",
+    )
+    add(
+        "--by",
+        metavar="COLUMN",
+        help="make a fit for each label in this column, and print a row for each",
+    )
+    add("--output", metavar="FILE", help="with --by, write those rows as CSV")
     add("--poisson", action="store_true", help="fit counts, by maximum likelihood")
     add("--profile", action="store_true", help="report profile intervals too")
     add("--save", metavar="FILE", help="save the fit as JSON, for nls.load_fit")
@@ -118,4 +166,13 @@ def intervals(flag: str, words: list[str]) -> dict[str, tuple[float, float]]:
         if not colon:
             raise ValueError(f"{flag} takes NAME=LOW:HIGH, such as {name}=0:10; got {text!r}.")
         pairs[name] = _number(flag, name, low or "-inf"), _number(flag, name, high or "inf")
+    return pairs
+
+
+def priors(flag: str, words: list[str]) -> dict[str, tuple[float, float]]:
+    pairs = {}
+    for name, text in assignments(flag, words, "MEAN:SD").items():
+        if len(parts := _PLUS_MINUS.split(text)) != 2:
+            raise ValueError(f"{flag} takes NAME=MEAN:SD, such as {name}=0.4:0.05; got {text!r}.")
+        pairs[name] = _number(flag, name, parts[0]), _number(flag, name, parts[1])
     return pairs

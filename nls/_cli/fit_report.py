@@ -4,13 +4,13 @@ from dataclasses import asdict
 from typing import Any, NamedTuple
 
 from nls._cli.table_notes import TableNotes
-from nls._fitting.derived import Estimate
-from nls._fitting.report import significant, with_error
-from nls._fitting.result import Fit
+from nls._fitting.inference.derived import Estimate
+from nls._fitting.results.fit import Fit
+from nls._fitting.results.report import significant, with_error
 from nls._solver.arrays import Array
 
 _MEMBERS = ["names", "chisqr", "redchi", "rsquared", "dof", "dropped", "fixed", "tied"]
-_MEMBERS += ["success", "message", "warnings"]
+_MEMBERS += ["success", "message", "warnings", "responses"]
 
 
 class FitReport(NamedTuple):
@@ -18,6 +18,10 @@ class FitReport(NamedTuple):
     notes: TableNotes
     derived: dict[str, Estimate]
     profiles: Array | None
+
+    @property
+    def success(self) -> bool:
+        return self.fit.success
 
     def text(self) -> str:
         fit, lines = self.fit, [str(self.fit).replace("search=True", "--search")]
@@ -38,12 +42,17 @@ class FitReport(NamedTuple):
         summary: dict[str, Any] = {"params": fit.params, "points": fit.residuals.size}
         summary |= {key: dict(zip(fit.names, v, strict=True)) for key, v in by_name.items()}
         summary |= {name: getattr(fit, name) for name in _MEMBERS}
-        optional = {"covariance": fit._variances is None, "correlation": fit._variances is None}
+        optional = {
+            "covariance": not fit._found.errors.is_large,
+            "correlation": not fit._found.errors.is_large,
+        }
         optional |= {"aic": fit.loss == "linear", "bic": fit.loss == "linear"}
         summary |= {name: getattr(fit, name) if has else None for name, has in optional.items()}
         summary |= {
             "search": fit.search and asdict(fit.search),
             "derived": {name: asdict(each) for name, each in self.derived.items()},
-            "peaks": {k: {"height": asdict(h), "fwhm": asdict(w)} for k, h, w in fit._peaks},
+            "peaks": {
+                k: {"height": asdict(h), "fwhm": asdict(w)} for k, h, w in fit._findings.peaks
+            },
         }
         return self.notes.added_to_json(summary)

@@ -95,7 +95,7 @@ def _fit(arguments: argparse.Namespace) -> int:
         report = fit_table(arguments)
     text = json.dumps(_strict_json(report.summary())) if arguments.json else report.text()
     _print(text)
-    return CONVERGED if report.fit.success else NOT_CONVERGED
+    return CONVERGED if report.success else NOT_CONVERGED
 
 
 def _spec(arguments: argparse.Namespace) -> int:

@@ -1,23 +1,13 @@
-"""`fit`: from a model and data to a `Fit`."""
+"""`fit` and `fit_joint`: from models and data to a `Fit`."""
 
 import os
 from collections.abc import Callable, Mapping
 from typing import Any, Literal
 
-import numpy as np
-
-from nls._fitting.assembly import fit_from
-from nls._fitting.cleaning import Rules, observe
-from nls._fitting.counts import is_poisson
-from nls._fitting.description import Description, as_curve, as_options
-from nls._fitting.observations import Observations
-from nls._fitting.result import Fit
-from nls._fitting.search.groups import search_groups
-from nls._fitting.search.one import fit_one, search_one
-from nls._fitting.search.record import as_search
-from nls._fitting.uncertainty import is_robust
-from nls._frontend.controls import controls_for
-from nls._frontend.data import Numbers
+from nls._fitting.datasets import Dataset
+from nls._fitting.results.fit import Fit
+from nls._fitting.single import Shared, fit_datasets
+from nls._solver.arrays import describe
 
 
 def fit(
@@ -41,6 +31,7 @@ def fit(
     tie: Mapping[str, str] | None = None,
     per: Mapping[str, Any] | None = None,
     likelihood: Literal["normal", "poisson"] = "normal",
+    priors: Mapping[str, Any] | None = None,
 ) -> Fit:
     """Fit a model to the points (x, y) by least squares.
 
@@ -88,33 +79,89 @@ def fit(
         name of the column of x that holds them. A formula can say the same by ``a[run]``.
     likelihood
         "poisson" fits counts by maximum likelihood. `chisqr` is then the deviance.
+    priors
+        A pair (mean, standard deviation) for a parameter or a formula of parameters, as in
+        ``{"k": (0.4, 0.05), "log(a)": (1, 0.5)}``. Each adds one residual. Without
+        `absolute_sigma`, the data are first fitted alone, to find the size of their noise.
     """
-    if nan_policy not in ("raise", "omit"):
-        raise ValueError(f'nan_policy must be "raise" or "omit"; got {nan_policy!r}.')
-    curve = as_curve(model, x, p0, fixed, bounds, jac, tie, per)
-    if (shape := curve.parameters.start.shape)[1:]:
-        raise ValueError(f"p0 and bounds take one number for each parameter; got shape {shape}.")
-    options, search = as_options(curve, loss, f_scale, control, specfile), as_search(search)
-    robust = options.control is not None and is_robust(controls_for(options, True))
-    counts = is_poisson(likelihood, curve.model, robust, sigma=sigma, sigma_x=sigma_x)
-    rules = Rules(nan_policy, counts=counts, may_search=curve.parameters.may_search(search))
-    with np.errstate(all="ignore"):  # a trial step may overflow, and is then shortened
-        data, first = observe(curve, x, y, sigma, sigma_x, rules)
-        _check(data, first, options.n)
-        description = Description(curve, data, options, bool(absolute_sigma) or counts)
-        outcome = fit_one(
-            description, first, search, None, search_groups if curve.groups else search_one
-        )
-        del first  # it is as long as the data
-        return fit_from(description, outcome)
+    dataset = Dataset(
+        model,
+        x,
+        y,
+        sigma=sigma,
+        sigma_x=sigma_x,
+        jac=jac,
+        nan_policy=nan_policy,
+        per=per,
+        likelihood=likelihood,
+    )
+    shared = (
+        p0,
+        absolute_sigma,
+        fixed,
+        bounds,
+        tie,
+        priors,
+        loss,
+        f_scale,
+        control,
+        specfile,
+        search,
+    )
+    return fit_datasets({"": dataset}, Shared(*shared))
 
 
-def _check(data: Observations, first: Numbers, free: int) -> None:
-    is_complex = data.y.dtype.kind == "c"
-    if is_complex and first.dtype.kind != "c":
-        raise TypeError("y is complex, but the model's values are real. Fit y.real or abs(y).")
-    if data.y.size * (1 + is_complex) < free:
-        dropped = f", once {data.dropped} with a missing value are dropped" * bool(data.dropped)
-        raise ValueError(
-            f"There are too few points to fit {free} parameters: {data.y.size}{dropped}."
+def fit_joint(
+    datasets: Mapping[str, Dataset],
+    p0: Any = None,
+    *,
+    absolute_sigma: bool = False,
+    fixed: Any = None,
+    bounds: Any = None,
+    tie: Mapping[str, str] | None = None,
+    priors: Mapping[str, Any] | None = None,
+    loss: str | Callable[..., Any] = "linear",
+    f_scale: float | None = None,
+    control: Mapping[str, Any] | None = None,
+    specfile: str | os.PathLike[str] | None = None,
+    search: bool | int | None = None,
+) -> Fit:
+    """Fit several data sets at once, each with its own model and noise.
+
+    Parameters of one name are one parameter. They are in the order in which they first appear.
+
+    Parameters
+    ----------
+    datasets
+        A `Dataset` for each response, by its name.
+    absolute_sigma
+        Trust the size of the sigmas. Otherwise all the responses share one scale of noise, so their
+        sigmas must be right relative to each other. Beside counts, sigmas are always absolute.
+    p0, fixed, bounds, tie, priors, loss, f_scale, control, specfile, search
+        As for `fit`.
+    """
+    if not isinstance(datasets, Mapping):
+        raise TypeError(
+            f"datasets must be a dict of nls.Dataset by name; got {describe(datasets)}."
         )
+    if not datasets:
+        raise ValueError("datasets must hold at least one nls.Dataset; got an empty dict.")
+    for name, dataset in datasets.items():
+        if not (isinstance(name, str) and name):
+            raise TypeError(f"The name of a data set must be some text; got {name!r}.")
+        if not isinstance(dataset, Dataset):
+            raise TypeError(f"datasets[{name!r}] must be an nls.Dataset; got {describe(dataset)}.")
+    shared = (
+        p0,
+        absolute_sigma,
+        fixed,
+        bounds,
+        tie,
+        priors,
+        loss,
+        f_scale,
+        control,
+        specfile,
+        search,
+    )
+    return fit_datasets(datasets, Shared(*shared))

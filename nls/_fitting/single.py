@@ -1,156 +1,156 @@
-"""The driver of one fit."""
+"""Makes one fit, of any number of data sets: from the caller's arguments to a `Fit`."""
 
-from dataclasses import replace
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from nls._fitting import counts, grouped
-from nls._fitting.compiled import has_tapes, solve_by_tapes
-from nls._fitting.description import Description
-from nls._fitting.misfit import Misfit
-from nls._fitting.observations import Observations
-from nls._fitting.orthogonal.solving import solve_orthogonal
-from nls._fitting.search.record import Search
-from nls._fitting.sparse_errors import SparseErrors
-from nls._frontend.compiled import CompiledSolution, needs_python
+from nls._fitting.data.cleaning import Rules
+from nls._fitting.data.observations import PointError
+from nls._fitting.datasets import Dataset, observe
+from nls._fitting.estimation import estimate
+from nls._fitting.models.model import Model
+from nls._fitting.results.assembly import fit_from
+from nls._fitting.results.fit import Fit
+from nls._fitting.search.best_fit import Found, Start, best_fit
+from nls._fitting.search.groups import search_any
+from nls._fitting.search.record import Asked, Search, as_search
+from nls._fitting.solving.solve import require_finite
+from nls._fitting.statement import Statement, as_options, stated
+from nls._fitting.terms.curve import CurveTerm
+from nls._fitting.terms.kinds import curve_term, noise_kind
+from nls._fitting.terms.noise import Noise
+from nls._fitting.terms.objective import Objective, has_loss
+from nls._fitting.terms.outcome import Outcome
+from nls._fitting.terms.prior import Prior, as_beliefs
 from nls._frontend.controls import controls_for
 from nls._frontend.data import Numbers, all_finite
-from nls._frontend.driver import solve
 from nls._frontend.options import Options
-from nls._frontend.solution import Solution, add_counts
 from nls._solver.arrays import Array
-from nls._solver.covariance import Covariance, covariance
-from nls._solver.enums import Loss
-
-_DIFFERENCE_ACCURACY = 1e-9
 
 
-class Outcome(NamedTuple):
-    p: Array  #: the free parameters
-    c: Array  #: the weighted distances from y to the curve: the real parts, then any imaginary ones
-    chisqr: float
-    covariance: Covariance | SparseErrors  #: for errors of the size of the sigmas
-    solution: Solution | CompiledSolution | None  #: None if every parameter is fixed
-    rows: Array | None = None  #: x, with its fitted errors
-    fault: str | None = None  #: why a solve that converged is no solution of the fit
-    start: Array | None = None  #: if a search chose it, and so lowered chi-square
-    search: Search | None = None
-    means: Array | None = None  #: the model's values, if the data are counts
+class Shared(NamedTuple):
+    """The arguments of `fit` that are for the whole of a fit."""
 
-    @property
-    def success(self) -> bool:
-        return not self.fault and (self.solution is None or self.solution.success)
-
-    def dof(self, data: Observations) -> int:
-        """The measurements, less the rank. A model that is complex only in type adds none."""
-        m = data.y.size
-        is_real = self.c.size == m or (data.y.dtype.kind != "c" and not self.c[m:].any())
-        return (m if is_real else self.c.size) - self.covariance.rank
+    p0: Any
+    absolute_sigma: bool
+    fixed: Any
+    bounds: Any
+    tie: Any
+    priors: Any
+    loss: Any
+    f_scale: Any
+    control: Any
+    specfile: Any
+    search: Any
 
 
-def _outcome(solution: Solution, is_sparse: bool = False) -> Outcome:
-    n, session = solution.x.size, solution.session
-    found: Covariance | SparseErrors | None
-    if is_sparse:
-        J = session.jacobian()
-        is_known = J is not None and all_finite(J.data**2)
-        found = SparseErrors(J if is_known else sparse.csr_array((1, n)), session.jacobian_errors())
-    else:
-        found = session.covariance() or Covariance(blank := np.full((n, n), np.nan), blank, n)
-    return Outcome(solution.x, solution.c, 2 * solution.cost, found, solution)
+def checked_noise(dataset: Dataset, model: Model, options: Options) -> type[Noise]:
+    kind = noise_kind(dataset.likelihood)
+    is_robust = options.control is not None and has_loss(controls_for(options, True))
+    left = None if model.fits_y_itself else model.response
+    kind.check_call(is_robust, left, sigma=dataset.sigma, sigma_x=dataset.sigma_x)
+    return kind
 
 
-def _at_fixed_values(description: Description[Observations], c: Array) -> Outcome:
-    if controls_for(description.options, True).loss != Loss.LINEAR:
-        raise ValueError("A robust loss needs a parameter to fit, but all are fixed.")
-    return Outcome(np.empty(0), c, float(c @ c), Covariance(np.eye(0), np.eye(0), 0), None)
+def start_of(objective: Objective, fitted: list[Numbers]) -> Start:
+    """Given the values of the objective's curves there."""
+    p, terms = objective.parameters.free_start, objective.responses
+    if not all(map(all_finite, fitted)):
+        return Start(p, False)
+    if len(terms) > 1 or terms[0].is_compiled:
+        return Start(p)
+    return Start(p, True, terms[0].noise.residuals(fitted[0]))
 
 
-def minimize(description: Description[Observations], first: Numbers) -> Outcome:
-    """As `solve_one`, but the covariance of a fit of counts is not yet Fisher's."""
-    curve, data, options, _ = description
-    if data.sigma_x is not None and data.sigma_x.any():
-        solution, c, rows, fault = solve_orthogonal(curve, data, options)
-        outcome = _outcome(solution) if solution else _at_fixed_values(description, c)
-        if solution and not curve.is_exact and solution.success:  # the core took this J for exact
-            inexact = covariance(solution.session.jacobian(), accuracy=_DIFFERENCE_ACCURACY)
-            outcome = outcome._replace(covariance=inexact)
-        return outcome._replace(rows=rows, fault=fault)
-    misfit = Misfit(curve, data)
-    if options.n and has_tapes(curve, data) and not needs_python(options):
-        found = solve_by_tapes(curve, data, options)
-        if found.inform.bad_eval:
-            misfit.residuals(first)  # which refuses a start where they are not finite
-        return Outcome(found.x, found.c, 2 * found.cost, found.covariance, found)
-    residuals = misfit.residuals(first)
-    if not options.n:
-        return _at_fixed_values(description, residuals.first)
-    solution = solve(residuals, curve.start, misfit.with_derivatives(options))
-    return _outcome(solution, grouped.is_sparse(curve, data))
+def _curves(
+    datasets: Mapping[str, Dataset], statement: Statement, options: Options, may_search: bool
+) -> tuple[list[CurveTerm], list[Numbers]]:
+    """With the values of each at the start."""
+    terms, fitted, values = [], [], statement.parameters.start
+    for (name, each), model, arguments in zip(datasets.items(), *statement[:2], strict=True):
+        try:
+            kind, data = (
+                checked_noise(each, model, options),
+                (each.x, each.y, each.sigma, each.sigma_x),
+            )
+            *parts, first = observe(
+                model, arguments, values, data, Rules(each.nan_policy), may_search
+            )
+            terms.append(curve_term(name or model.response, *parts, kind, first))  # type: ignore[arg-type, call-arg]
+        except PointError as error:
+            raise PointError(error.cause, error.index, name) from None
+        except Exception as error:
+            if name:
+                error.add_note(f"This was in the data set {name!r}.")
+            raise
+        fitted.append(first.copy() if len(datasets) > 1 else first)
+    return terms, fitted
 
 
-def _means(description: Description[Observations], outcome: Outcome) -> Array:
-    return np.array(Misfit(description.curve, description.data).values(outcome.p))
+def _require_enough(objective: Objective, priors: list[Prior]) -> None:
+    terms, n = objective.responses, objective.options.n
+    if sum(term.data.numbers for term in [*terms, *priors]) < n:
+        dropped, points = sum(v.data.dropped for v in terms), sum(v.data.y.size for v in terms)
+        after = f", once {dropped} with a missing value are dropped" * bool(dropped)
+        raise ValueError(f"There are too few points to fit {n} parameters: {points}{after}.")
 
 
-def _by_barrier(description: Description[Observations], stuck: Outcome) -> Outcome:
-    """The better of a fit of counts that may be stuck, and one along the barrier's path from it."""
-    (curve, data, *_), path = description, [stuck]
-    for least in counts.PSEUDOCOUNTS:
-        moved = replace(curve, parameters=curve.parameters.starting_at(path[-1].p))
-        raised = data._replace(y=np.where(data.y == 0, least, data.y))
-        first = Misfit(moved, data).values(path[-1].p)
-        path.append(minimize(description._replace(curve=moved, data=raised), first))
-    best = path[-1] if path[-1].success and path[-1].chisqr < stuck.chisqr else stuck
-    for each in path:
-        if each is not best and each.solution and best.solution:
-            add_counts(best.solution.inform, each.solution.inform)
-            each.solution.release()
-    return best
+class _Finder:
+    """Finds the best fit of each objective that it is given, and notes how it found the last."""
 
+    def __init__(self, objective: Objective, start: Start, absolute: bool, asked: Asked) -> None:
+        self._objective, self._start, self._absolute, self._asked = (
+            objective,
+            start,
+            absolute,
+            asked,
+        )
+        self.origin: Array | None = None
+        self.search: Search | None = None
 
-def _by_least_squares(
-    description: Description[Observations], outcome: Outcome, exact: Observations
-) -> Outcome:
-    """The outcome, with the covariance of a plain fit to data that lie on its curve."""
-    curve, _, options, _ = description
-    curve = replace(curve, parameters=curve.parameters.starting_at(outcome.p))
-    plain = Options(options.n, options.box, control={"differences": "central"})
-    second = minimize(Description(curve, exact, plain, True), exact.y)
-    assert second.solution is not None
-    second.solution.release()
-    return outcome._replace(covariance=second.covariance)
-
-
-def without_loss_weights(description: Description[Observations], outcome: Outcome) -> Outcome:
-    """The outcome, with (J'J)^-1 for its covariance."""
-    data = description.data
-    if outcome.rows is not None:
-        data = data._replace(x=data.x_at(outcome.rows))
-    values = _means(description._replace(data=data), outcome)
-    return _by_least_squares(description, outcome, data._replace(y=values))
-
-
-def _finish_counts(description: Description[Observations], outcome: Outcome) -> Outcome:
-    """Free a fit that is stuck, and give it the inverse of Fisher's information.
-
-    That is the covariance of a fit to the means themselves.
-    """
-    _, data, options, _ = description
-    means = _means(description, outcome)
-    if options.n and outcome.success and counts.may_stick(means.ravel(), data.y.ravel(), options.n):
-        outcome = _by_barrier(description, outcome)
-        means = _means(description, outcome)
-    fault = counts.NO_MEAN if ((means <= 0) & (data.y > 0)).any() else None
-    outcome = outcome._replace(means=means, fault=fault)
-    if not options.n:
+    def __call__(self, objective: Objective, p: Array | None) -> Outcome:
+        start = self._start
+        if objective is not self._objective:  # it has priors
+            p = start.p if p is None else p
+            first = objective.guarded().residuals(p)
+            start = Start(p, all_finite(first), first)
+            if not (start.is_finite or objective.parameters.may_search(self._asked)):
+                require_finite(objective)
+        # Where the data alone needed a search, the priors may prefer another of their minima.
+        is_doubted = self.search is not None
+        outcome, self.origin, self.search = best_fit(
+            objective, start, self._absolute, self._asked, search_any, None, is_doubted
+        )
         return outcome
-    return _by_least_squares(description, outcome, data.weighted(counts.deviations(means), means))
 
 
-def solve_one(description: Description[Observations], first: Numbers) -> Outcome:
-    """From the curve's start, where the model has the values `first`."""
-    outcome = minimize(description, first)
-    return _finish_counts(description, outcome) if description.data.counts else outcome
+def fit_datasets(datasets: Mapping[str, Dataset], shared: Shared) -> Fit:
+    """A lone data set with no name takes that of its model's response."""
+    p0, absolute, fixed, bounds, tie, priors, loss, f_scale, control, specfile, search = shared
+    beliefs = as_beliefs(priors)
+    statement = stated([*datasets.values()], p0, fixed, bounds, tie, beliefs)
+    parameters, asked = statement.parameters, as_search(search)
+    if (shape := parameters.start.shape)[1:]:
+        given = "p0, bounds and priors" if beliefs else "p0 and bounds"
+        raise ValueError(f"{given} take one number for each parameter; got shape {shape}.")
+    options = as_options(parameters, loss, f_scale, control, specfile)
+    priors = [Prior.of(text, belief, parameters) for text, belief in beliefs.items()]
+    with np.errstate(all="ignore"):  # a trial step may overflow, and is then shortened
+        for prior in priors:
+            prior.check(parameters)
+        terms, fitted = _curves(
+            datasets, statement, options, may_search := parameters.may_search(asked)
+        )
+        objective = Objective(terms, parameters, options)
+        start = start_of(objective, fitted)
+        del fitted  # it is as long as the data
+        if not (start.is_finite or may_search):
+            require_finite(objective)
+        _require_enough(objective, priors)
+        absolute = bool(absolute) or any(term.is_absolute for term in terms)
+        estimation = estimate(
+            objective, priors, absolute, find := _Finder(objective, start, absolute, asked)
+        )
+        found = Found(estimation.found, find.origin, find.search)
+        return fit_from(estimation.objective, found, *estimation[2:], absolute)

@@ -1,10 +1,11 @@
 """Compiles a residual at each of many points into a problem that the core solves by itself."""
 
+import operator
+from collections.abc import Callable
 from functools import lru_cache, partial
 
 from nls._formula.compiler import assemble
 from nls._formula.derivatives import gradient, hessian, hessian_product, second_derivative
-from nls._formula.deviance import deviance_residual
 from nls._formula.expression import CACHE_SIZE
 from nls._formula.functions import times
 from nls._formula.graph import ZERO, Node, names_in, symbol
@@ -77,8 +78,10 @@ def curve_problem(
     unknowns: tuple[str, ...],
     fixed: tuple[str, ...],
     columns: tuple[str, ...],
-    counts: bool = False,
+    residual: Callable[[Node, Node], Node] = operator.sub,
 ) -> Residuals:
-    """Least squares for a model. DATA is one of the columns, and WEIGHT may be one, or fixed."""
-    y = symbol(DATA)
-    return Residuals(deviance_residual(model, y) if counts else model - y, unknowns, fixed, columns)
+    """Least squares in the residual of a model and its datum.
+
+    DATA is one of the columns, and WEIGHT may be one, or fixed.
+    """
+    return Residuals(residual(model, symbol(DATA)), unknowns, fixed, columns)

@@ -105,8 +105,8 @@ def controls_for(options: Options, is_dense: bool) -> Control:
     if options.tolerances:
         control._update(_stopping_controls(options, control))
     if options.max_nfev is not None:
-        chosen = "maxit" in named or control.maxit != _DEFAULTS.maxit
-        control._set("maxit", min(options.max_nfev - 1, control.maxit if chosen else math.inf))
+        own = control.maxit if control._has_own_maxit else math.inf
+        control._set("maxit", min(options.max_nfev - 1, own))
     if options.hess:
         control._set("hessian_available", 2)
     if options.hprods and control.model == Model.DYNAMIC and "model" not in named:

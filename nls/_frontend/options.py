@@ -70,6 +70,7 @@ class Options:
     control: Mapping[str, Any] | Control | None = None
     specfile: Any = None
     initial_radius: float | None = None
+    keeps_jacobian: bool = False  #: whether the solution is to have J once its session is released
 
     def take_tolerances(self, given: Mapping[str, Any]) -> None:
         """Take them by the rules of SciPy's `least_squares`."""

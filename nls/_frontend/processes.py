@@ -21,6 +21,8 @@ from concurrent.futures.process import BrokenProcessPool
 from multiprocessing.connection import wait
 from typing import Any, NoReturn
 
+from nls._frontend.processors import processors
+
 _STACK_BYTES = 2**28  # a thread's usual stack may be far smaller than the main thread's
 _SECONDS_TO_EXIT = 2.0
 
@@ -60,7 +62,7 @@ class Processes:
     """At most `count` processes, or for -1 one on each processor, started as they are needed."""
 
     def __init__(self, function: Callable[[Any], Any], count: int) -> None:
-        self._function, count = function, (os.cpu_count() or 1) if count == -1 else count
+        self._function, count = function, processors() if count == -1 else count
         self._count = min(count, 61) if sys.platform == "win32" else count  # all it can wait for
         self._workers: dict[Any, Any] = {}  # by our end of the pipe to each
 

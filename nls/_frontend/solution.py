@@ -67,6 +67,7 @@ class Solution:
     monitor: Monitor | None
     operator: Callable[[Array], Any] | None
     earlier: Inform | None  #: the counts of the sessions before this one
+    jacobian: Any = None  #: if the options asked to keep it
 
     def __post_init__(self) -> None:
         session, inform = self.session, ffi.new(_INFORM)
@@ -112,6 +113,10 @@ class Solution:
         return self.inform.c_eval - self.inform.difference_eval
 
     def release(self) -> None:
-        """Let another solve have the session. Nothing more may be read from it."""
+        """Let another solve have the session. `result` may not be read after this."""
+        if self.monitor:
+            _ = self._report  # which then reads the session
+        if self.options.keeps_jacobian:
+            self.jacobian = self.session.jacobian()
         if isinstance(self.session, KeptSession):
             self.session.give_back()

@@ -6,27 +6,28 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nls._fitting.abscissae import first_success, offers
-from nls._fitting.cleaning import Rules, observe
-from nls._fitting.containers import keys_of
-from nls._fitting.curve import Curve
-from nls._fitting.description import Description
-from nls._fitting.messages import message_of
-from nls._fitting.misfit import Misfit
-from nls._fitting.models import FunctionModel, from_function
-from nls._fitting.observations import Observations
-from nls._fitting.parameters import Parameters
-from nls._fitting.search.one import fit_one, misses
+from nls._fitting.data.abscissae import first_success, forms_of
+from nls._fitting.data.cleaning import Rules
+from nls._fitting.data.containers import keys_of
+from nls._fitting.datasets import observe
+from nls._fitting.models.function import FunctionModel
+from nls._fitting.models.kinds import function_model
+from nls._fitting.models.signature import REQUIRED, signature_of
+from nls._fitting.parameters.arguments import Arguments
+from nls._fitting.parameters.parameter_map import ParameterMap
+from nls._fitting.search.best_fit import Found, best_fit
 from nls._fitting.search.record import MISSES, OUT_OF_TIME, as_search
-from nls._fitting.signature import REQUIRED, signature_of
-from nls._fitting.single import Outcome
-from nls._fitting.uncertainty import scaled, variance
+from nls._fitting.single import start_of
+from nls._fitting.solving.loop import solver_residuals
+from nls._fitting.solving.variance import scaled, variance
+from nls._fitting.terms.kinds import curve_term
+from nls._fitting.terms.normal import Normal
+from nls._fitting.terms.objective import Objective
 from nls._formula.tracing.traced import Traced
 from nls._frontend.arguments import UNBOUNDED, Box, as_bounds, as_limit, as_start, check_inside
-from nls._frontend.compiled import CompiledSolution
 from nls._frontend.data import all_finite, as_dense, mask_of, numbers_in
 from nls._frontend.options import Options, as_tolerance, warn
-from nls._frontend.solution import Solution
+from nls._frontend.residuals import Residuals
 from nls._scipy import minpack
 from nls._solver.arrays import Array, describe
 from nls._solver.control_table import suggestion
@@ -112,46 +113,61 @@ def curve_fit(
     if isinstance(f, Traced) and _asks_for_differences(jac, kwargs):
         f = f.function
     jac = _take_keywords(options, jac, kwargs, as_minpack)
-    every = [*range(start.size)]
-    model = _model(f, start.size)
-    parameters = Parameters(model.names, start, every, box, every if p0 is None else [])
-    rules = rules._replace(may_search=parameters.may_search(search))
-    curve = Curve(model, parameters, jac, takes_flat=False)
+    options.keeps_jacobian = full_output and as_minpack
+    every, model = [*range(start.size)], _model(f, start.size, jac)
+    parameters = ParameterMap(model.names, start, every, box, every if p0 is None else [])
     if is_single := getattr(ydata, "size", 0) == 1 or np.isscalar(ydata) or _is_one(ydata):
         value = first_success(
-            lambda x=x: curve.model(x, *start) for _, x in offers(xdata, (), True)
+            lambda x=x: model.call(x, start) for _, x in forms_of(xdata, (), True)
         )
         ydata = np.full(np.shape(value) or 1, np.ravel(ydata)[0])
-    data, first = observe(curve, xdata, ydata, sigma, None, rules)
-    if as_minpack and not is_single and data.y.size * (1 + (data.y.dtype.kind == "c")) < start.size:
+    given, may_search = (xdata, ydata, sigma, None), parameters.may_search(search)
+    bound, arguments, data, first = observe(
+        model, Arguments(model.names), start, given, rules, may_search
+    )
+    term = curve_term("y", bound, arguments, data, Normal, first, needs_complex_model=False)
+    if as_minpack and not is_single and term.data.numbers < start.size:
         raise TypeError(
             f"The number of func parameters={start.size} must not exceed the number of data "
             f"points={data.y.size}. With method='trf' it may."
         )
-    if "factor" in kwargs and all_finite(first):
-        misfit = Misfit(curve, data)
-        exact = misfit.jacobian if curve.is_exact else None
+    if term.size > data.y.size:
+        _for_both_parts(options, data.y.size)
+    objective = Objective([term], parameters, options)
+    begun = start_of(objective, [first])
+    if "factor" in kwargs and begun.is_finite:
+        residuals = solver_residuals(objective, term.noise.residuals(first))
+        exact = objective.jacobian if objective.is_exact else None
         options.initial_radius = minpack.first_radius(
-            kwargs["factor"], misfit.residuals(first), exact, start, options
+            kwargs["factor"], residuals, exact, start, options
         )
 
-    description = Description(curve, data, options, absolute_sigma)
-    outcome = fit_one(description, first, search)
-    solution, dof = outcome.solution, outcome.dof(data)
-    assert solution is not None
+    found = best_fit(objective, begun, absolute_sigma, search)
+    outcome = found.outcome
     assert isinstance(outcome.covariance, Covariance)
-    if not solution.success:
-        raise RuntimeError(
-            minpack.NOT_FOUND + message_of(solution.ending, solution.inform.message, curve.names)
-        )
+    if not outcome.success:
+        raise RuntimeError(minpack.NOT_FOUND + outcome.message(model.names))
+    dof = term.measurements(outcome.c) - outcome.rank
     pcov = scaled(outcome.covariance.matrix, variance(outcome.chisqr, dof, absolute_sigma))
     if not all_finite(pcov):
-        _warn_of_errors(curve.names, pcov, data.y.size if dof <= 0 and not absolute_sigma else None)
-    if outcome.search:
-        _warn_of_search(description, outcome)
-    details = _details(solution, Misfit(curve, data), as_minpack) if full_output else ()
-    solution.release()
-    return solution.x, pcov, *details
+        _warn_of_errors(model.names, pcov, data.y.size if dof <= 0 and not absolute_sigma else None)
+    if found.search:
+        _warn_of_search(objective, found)
+    return (
+        outcome.p,
+        pcov,
+        *(_details(outcome.report, objective, as_minpack) if full_output else ()),
+    )
+
+
+def _for_both_parts(options: Options, m: int) -> None:
+    """The options that are about m complex residuals, for the real rows that they become."""
+    if options.jac == "cs":
+        raise ValueError("jac='cs' needs real residuals; these are complex.")
+    if options.jac_sparsity is not None:
+        options.jac_sparsity = Residuals(np.asarray, np.zeros(m, complex)).sparsity(
+            options.jac_sparsity, options.n
+        )
 
 
 def _asks_for_differences(jac: Any, keywords: dict[str, Any]) -> bool:
@@ -171,12 +187,12 @@ def _warn_of_errors(names: list[str], pcov: Array, too_few: int | None) -> None:
     warn(f"Covariance of the parameters could not be estimated: {cause}.", OptimizeWarning)
 
 
-def _warn_of_search(description: Description[Observations], outcome: Outcome) -> None:
+def _warn_of_search(objective: Objective, found: Found) -> None:
     """An answer that the search left as it was brings no new warning to a program for SciPy."""
-    message = None
-    if outcome.search and outcome.search.timed_out:
+    (outcome, origin, search), message = found, None
+    if search and search.timed_out:
         message = OUT_OF_TIME
-    elif outcome.start is not None and misses(description, outcome):
+    elif origin is not None and any(v.misses(r) for v, r in objective.diagnoses(*outcome[:2])):
         message = MISSES
     if message:
         from scipy.optimize import OptimizeWarning
@@ -184,24 +200,26 @@ def _warn_of_search(description: Description[Observations], outcome: Outcome) ->
         warn(message, OptimizeWarning)
 
 
-def _model(f: Callable[..., Any], n: int) -> FunctionModel:
+def _model(f: Callable[..., Any], n: int, jac: Any) -> FunctionModel:
     """One that has not n parameters is called with n all the same, and raises its own error."""
-    model = from_function(f, n)
-    return model if len(model.names) == n else FunctionModel(f, [f"p[{j}]" for j in range(n)], n)
+    model = function_model(f, n, jac=jac)
+    return model if len(model.names) == n else type(model)(f, [f"p[{j}]" for j in range(n)], n, jac)
 
 
 def _details(
-    solution: Solution | CompiledSolution, misfit: Misfit, as_minpack: bool
+    solution: Any, objective: Objective, as_minpack: bool
 ) -> tuple[dict[str, Any], str, int]:
-    """`infodict`, `mesg` and `ier`."""
-    result = solution.result
-    infodict = {"nfev": solution.nfev, "fvec": result.c, "inform": result.inform}
+    """`infodict`, `mesg` and `ier`, from the solution of either route."""
+    inform = solution.inform
+    infodict = {"nfev": solution.nfev, "fvec": solution.c, "inform": inform}
     if not as_minpack:
-        return infodict, result.message, int(solution.scipy_status)
-    J = solution.session.jacobian() if isinstance(solution, Solution) else misfit.jacobian(result.x)
-    infodict |= minpack.factorization(J, result.c)
-    infodict |= {"nfev": result.inform.c_eval, "njev": result.inform.j_eval}
-    return infodict, result.message, minpack.IER[solution.scipy_status]
+        return infodict, inform.message, int(solution.scipy_status)
+    J = objective.jacobian(solution.x) if solution.jacobian is None else solution.jacobian
+    infodict |= minpack.factorization(J, solution.c) | {
+        "nfev": inform.c_eval,
+        "njev": inform.j_eval,
+    }
+    return infodict, inform.message, minpack.IER[solution.scipy_status]
 
 
 def _start_and_box(f: Callable[..., Any], p0: Any, bounds: Any) -> tuple[Array, Box | None]:
@@ -212,7 +230,7 @@ def _start_and_box(f: Callable[..., Any], p0: Any, bounds: Any) -> tuple[Array, 
         return start, box
     signature = signature_of(f)
     required = sum(v is REQUIRED for v in (signature.positional | signature.keyword_only).values())
-    n = max(signature.in_order, required) or len(from_function(f, None).names)
+    n = max(signature.in_order, required) or len(function_model(f, None).names)
     if n == 0:
         raise ValueError("Unable to determine number of fit parameters from `f`. Give `p0`.")
     start, box = np.ones(n), as_bounds(bounds, n)

@@ -196,6 +196,7 @@ class Control(IterationControl):
     """
 
     _loss_function: Callable[..., Any] | None
+    _has_own_maxit: bool  #: whether the user set it, to whatever value
     _block = BLOCKS["NLS"]
     _groups: ClassVar[dict[str, type[_Group]]] = {
         "subproblem_control": IterationControl,
@@ -220,6 +221,7 @@ class Control(IterationControl):
         self._attach(ffi.new("Control *"))
         lib.controls_set_defaults(self._struct)
         object.__setattr__(self, "_loss_function", None)
+        object.__setattr__(self, "_has_own_maxit", False)
         if controls:
             self._update(controls)
 
@@ -235,13 +237,15 @@ class Control(IterationControl):
         super()._set(name, Loss.LINEAR if own else value)
         if name == "loss":
             object.__setattr__(self, "_loss_function", value if own else None)
+        if name == "maxit":
+            object.__setattr__(self, "_has_own_maxit", True)
 
     def _update(self, controls: Mapping[str, Any]) -> None:
-        before = self._loss_function
+        before = vars(self).copy()
         try:
             super()._update(controls)
         except BaseException:
-            object.__setattr__(self, "_loss_function", before)
+            vars(self).update(before)
             raise
 
     if not TYPE_CHECKING:
@@ -252,10 +256,14 @@ class Control(IterationControl):
         twin = Control()
         twin._struct[0] = self._struct[0]
         object.__setattr__(twin, "_loss_function", self._loss_function)
+        object.__setattr__(twin, "_has_own_maxit", self._has_own_maxit)
         return twin
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Control, (), self._as_dict()
+        controls = self._as_dict()
+        if not self._has_own_maxit:
+            del controls["maxit"]
+        return Control, (), controls
 
     def __setstate__(self, controls: dict[str, Any]) -> None:
         self._update(controls)

@@ -118,6 +118,11 @@ _numbers = _getter(field.name for field in fields(Inform) if field.type in (int,
 _STATUSES = {int(status): status for status in Status}
 
 
+def blank_inform() -> Inform:
+    """With all its counts at zero."""
+    return inform_from(ffi.new("struct nls_inform_type *"))
+
+
 def inform_from(struct: Any) -> Inform:
     """A copy of the core's struct."""
     members = _LAYOUT.unpack_from(ffi.buffer(struct))

@@ -1,6 +1,7 @@
 """The covariance of the unknowns as a sparse factor, from which parts of it are taken."""
 
 import threading
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -109,3 +110,22 @@ def sparse_covariance(
     made = ffi.new("SparseCovariance **")
     rank = lib.sparse_covariance_create(made, host, m, n, *_by_rows(J), *arrays, -1)
     return SparseCovariance(made[0], n, rank)
+
+
+class JacobianCovariance:
+    """(J'J)^-1, kept as a sparse J until it is used. `accuracy` is each column's relative error."""
+
+    def __init__(self, J: Any, accuracy: Array) -> None:
+        self.J, self.accuracy = J, accuracy
+
+    @cached_property
+    def factor(self) -> SparseCovariance:
+        return sparse_covariance(self.J, accuracy=self.accuracy)
+
+    @property
+    def rank(self) -> int:
+        return self.factor.rank
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """For copies, which cannot share the core's factor."""
+        return JacobianCovariance, (self.J, self.accuracy)

@@ -9,6 +9,8 @@ from nls._solver.control import Control
 from nls._solver.control_table import BLOCKS, Block, Entry
 from nls._solver.enums import Choice
 
+_UNSET = -(2**31)  # no control takes this value, so it shows that a file left one as it was
+
 
 class SpecfileWarning(UserWarning):
     """Something in a spec file was skipped, such as an unknown keyword."""
@@ -21,13 +23,17 @@ def read_specfile(control: Control, path: str | os.PathLike[str], stacklevel: in
         contents = file.read(lib.SPECFILE_LIMIT + 1)
     report = ffi.new("SpecfileReport *")
     changed = ffi.new("Control *", control._struct[0])
+    changed.maxit = _UNSET
     status = lib.specfile_parse(changed, contents, len(contents), report)
     remarks = [name + text(remark) for remark in report.remarks[0 : report.count]]
     if status < 0:
         raise (MemoryError if status == lib.NLS_OUT_OF_MEMORY else ValueError)(remarks[-1])
     for remark in remarks:
         warnings.warn(remark, SpecfileWarning, stacklevel=stacklevel + 1)
+    maxit, changed.maxit = changed.maxit, control.maxit
     control._struct[0] = changed[0]
+    if maxit != _UNSET:
+        control.maxit = maxit
 
 
 def value_text(control: Control, block: Block, entry: Entry) -> str:

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, special
 
 import nls
-from nls._fitting.counts import deviance_slopes, deviances
+from nls._formula.deviance import DEVIANCE
 
 X = np.linspace(0, 6, 60)
 COUNTS = np.random.default_rng(0).poisson(np.exp(2.5 - 0.8 * X), (6, 60))
@@ -93,9 +93,10 @@ def test_the_deviance_residual_is_accurate_near_the_count_and_far_from_it():
         for y in (1.0, 7.0, 1e9):
             for mu in y * np.array([1e-200, 0.5, 0.969, 0.971, 1 - 1e-9, 1 + 1e-5, 1.031, 1e30]):
                 value, step = exact(mpmath.mpf(mu), y), mpmath.mpf(mu) * mpmath.mpf(10) ** -25
-                assert deviances(mu, y) == pytest.approx(float(value), rel=2e-11)
+                found, found_slope = DEVIANCE.layers({"mu": mu, "y": y}, ["mu"])
+                assert found == pytest.approx(float(value), rel=2e-11)
                 slope = (exact(mu + step, y) - value) / step
-                assert deviance_slopes(mu, y) == pytest.approx(float(slope), rel=1e-10)
+                assert found_slope == pytest.approx(float(slope), rel=1e-10)
 
 
 def test_a_model_that_cannot_be_positive_is_no_success():

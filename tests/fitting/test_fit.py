@@ -317,7 +317,7 @@ def test_plots_of_models_that_are_no_curve_in_x(monkeypatch):
 
 
 def test_a_plot_without_matplotlib_names_the_extra(monkeypatch):
-    monkeypatch.delitem(sys.modules, "nls._fitting.plots.figure", raising=False)
+    monkeypatch.delitem(sys.modules, "nls._fitting.results.plots.figure", raising=False)
     monkeypatch.setitem(sys.modules, "matplotlib.axes", None)
     with pytest.raises(ImportError, match=r"nls-solver\[plot\]"):
         nls.fit(line, X, LINE).plot()

@@ -319,7 +319,7 @@ def test_a_bar_without_tqdm_names_the_extra(monkeypatch):
     ("change", "error", "words"),
     [
         ({"Y": 1.0}, ValueError, "one data set a row; got a number"),
-        ({"Y": Y + 0j}, TypeError, "Y must be an array of real numbers"),
+        ({"Y": Y + 0j}, TypeError, "y is complex, but the model's values are real"),
         ({"Y": Y[:, :3]}, ValueError, "from 1 to 3 free parameters; got 4"),
         ({"Y": Y[:, :30]}, ValueError, r"shape \(40, 30\), one row a fit; got shape \(40, 64\)"),
         ({"p0": np.ones((39, 4))}, ValueError, "each of the 40 fits"),

@@ -107,7 +107,7 @@ def test_a_loss_or_counts_give_the_same_errors_with_many_groups(options, monkeyp
     t, run, y = data(110)
     y = np.random.default_rng(0).poisson(50 * y) if "likelihood" in options else y
     fit = fit_by("formula", t, run, y, **options)
-    monkeypatch.setattr("nls._fitting.grouped.MOST_DENSE", 1000)
+    monkeypatch.setattr("nls._fitting.terms.objective.MOST_DENSE", 1000)
     dense = fit_by("function", t, run, y, **options)
     assert "covariance" in vars(dense)
     assert_allclose([fit.values, fit.stderr], [dense.values, dense.stderr], 1e-4)

@@ -114,7 +114,7 @@ def test_any_damage_is_an_error_that_names_the_file_or_is_harmless(wrong, tmp_pa
         (lambda text: text[:-40], "damaged, or is no saved fit"),
         (lambda text: "[" * 100_000, "damaged, or is no saved fit"),
         (lambda text: '{"version": 1}', "is no saved fit"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "newer nls"),
+        (lambda text: text.replace('"version": 1', '"version": 3'), "newer nls"),
         (lambda text: text.replace("exp(-k*t)", "exp(k*t)"), "do not give its curve"),
         (lambda text: text.replace("exp(-k*t)", "__import__('os')"), "two underscores"),
     ],

@@ -16,9 +16,9 @@ import nls
 from benchmarks.problems import data, nist, unstarted, unstarted_more
 from benchmarks.starts import nist_misses
 from nls._cli.main import main
-from nls._fitting.search import budget, one
+from nls._fitting.search import budget, tuning
 
-PATIENCE = one._PATIENCE
+MOST_SECONDS = tuning.MOST_SECONDS
 FAMILIES = unstarted.FAMILIES | unstarted_more.TUNING
 X = np.linspace(400, 700, 120)
 TRUTH = [2e-6, 612, 9, 1e-6]
@@ -213,7 +213,7 @@ def test_any_other_exception_propagates(error):
 
 
 def test_an_expensive_model_is_given_up_on_unless_a_search_was_asked_for(monkeypatch):
-    monkeypatch.setattr(one, "_PATIENCE", 0)
+    monkeypatch.setattr(tuning, "MOST_SECONDS", 0)
     fit = nls.fit(peak, X, Y)
     assert fit.search.timed_out
     assert any("ran out of time" in each and "search=True" in each for each in fit.warnings)
@@ -225,7 +225,7 @@ def test_an_expensive_model_is_given_up_on_unless_a_search_was_asked_for(monkeyp
 
 def test_the_best_candidate_so_far_is_kept_when_time_runs_out(monkeypatch):
     model, now = Watched(), time.monotonic()
-    monkeypatch.setattr(one, "_PATIENCE", PATIENCE)
+    monkeypatch.setattr(tuning, "MOST_SECONDS", MOST_SECONDS)
     monkeypatch.setattr(time, "monotonic", lambda: now + len(model.calls) / 100)
     fit = nls.fit(model, X, Y)
     assert fit.search.timed_out
@@ -394,7 +394,7 @@ def test_a_model_that_is_complex_at_ones_and_real_at_the_answer():
 
 
 def test_a_search_that_had_no_time_does_not_repeat_the_first_fit(monkeypatch):
-    monkeypatch.setattr(one, "_PATIENCE", 0.5)
+    monkeypatch.setattr(tuning, "MOST_SECONDS", 0.5)
     nls.fit(local := Watched(), X, Y, search=False)
     clock = iter(np.arange(10_000) * 0.2)  # time for the search's first call, and little else
     monkeypatch.setattr(time, "monotonic", lambda: next(clock))

@@ -7,26 +7,35 @@ from typing import Any, Literal
 
 import numpy as np
 
-from nls._fitting.cleaning import with_units
-from nls._fitting.counts import is_poisson
-from nls._fitting.description import Description, as_curve, as_options
-from nls._fitting.many.batch import Task
+from nls._fitting.data.axes import with_points_last
+from nls._fitting.data.cubes import as_rows
+from nls._fitting.data.rows import as_data, sigma_rows
+from nls._fitting.data.units import aligned_with_fits
+from nls._fitting.datasets import Dataset
+from nls._fitting.many.by_label import Table, fit_by_label, labels_for
 from nls._fitting.many.chunk import fit_rows
-from nls._fitting.many.cubes import as_maps, as_rows
-from nls._fitting.many.evaluation import RowsMixedError, as_formula, settled
-from nls._fitting.many.fits import Fits
 from nls._fitting.many.parallel import fit_on_dask, fit_on_threads
-from nls._fitting.many.rows import Rows, as_data, as_sigma, split_abscissae, starts_and_bounds
+from nls._fitting.many.task import (
+    Plan,
+    Rows,
+    Task,
+    rows_of_parameters,
+    tried_model,
+    usual_chunk_size,
+)
+from nls._fitting.models.called_rows import RowsMixedError
+from nls._fitting.results.fits import Fits, as_maps
 from nls._fitting.search.record import as_search
-from nls._fitting.uncertainty import is_robust
-from nls._fitting.units import aligned_with_fits
+from nls._fitting.single import checked_noise
+from nls._fitting.solving.rounds import supplies_of
+from nls._fitting.statement import as_options, stated
+from nls._fitting.terms.prior import Belief, Prior, as_beliefs
 from nls._frontend.controls import controls_for
 from nls._frontend.dask_types import is_dask_collection
-from nls._frontend.progress import progress_bar
+from nls._frontend.processors import processors
+from nls._frontend.progress import Progress, progress_bar
 from nls._solver.arrays import as_size
 from nls._solver.session import Session
-
-_NUMBERS_A_CHUNK = 2**19
 
 
 def fit_many(
@@ -51,6 +60,10 @@ def fit_many(
     specfile: str | os.PathLike[str] | None = None,
     search: bool | int | None = None,
     likelihood: Literal["normal", "poisson"] = "normal",
+    tie: Mapping[str, str] | None = None,
+    priors: Mapping[str, Any] | None = None,
+    axis: int | str | None = None,
+    by: Any = None,
 ) -> Fits:
     """Fit one model to each row of `Y`. A fit that fails does not disturb the others.
 
@@ -67,8 +80,9 @@ def fit_many(
     Y
         One data set of m points a row. NaN and masked entries are missing. It is read a chunk at a
         time, so it may be a memory map. A Dask array is fitted where its chunks are. It may have
-        any leading axes, such as those of an image, and the results keep them.
-    p0, fixed, bounds
+        any leading axes, such as those of an image, and the results keep them. It may be complex,
+        if the model is a function.
+    p0, fixed, bounds, priors
         As for `fit`. Each may also be given for each fit: in arrays with a row a fit, or in a
         dict that holds arrays of the leading shape.
     sigma
@@ -87,70 +101,110 @@ def fit_many(
     covariance
         Whether to keep each fit's covariance matrix, as well as its standard errors.
     workers
-        The number of threads, or -1 for one a processor. The model must then be thread-safe.
+        The number of threads, or -1 for one on each processor that may be used. The model must then
+        be thread-safe.
     chunk_size
         How many rows a thread reads at a time. The results do not depend on it, or on `workers`.
     progress
         Whether to show a bar. It needs the ``progress`` extra.
-    control, specfile, search, likelihood
+    control, specfile, search, likelihood, tie
         As for `fit`, and for each fit alone.
+    axis
+        The axis of `Y` that runs over the points, by number or by xarray's name. It is the last,
+        unless `x` names another. A `sigma` or a variable that is shaped like `Y` has it there too.
+    by
+        The name of a column of `x`, or a label for each point. `Y` is then one column, and each
+        group is a fit of its own, in the order of the sorted labels. See `Fits.labels`.
     """
-    p0, fixed, bounds = (aligned_with_fits(each, Y) for each in (p0, fixed, bounds))
-    data, curve = as_data(Y), as_curve(model, x, p0, fixed, bounds, jac)
-    if curve.groups:
-        raise ValueError(
-            "fit_many takes no groups. Use fit, which can share parameters among them."
-        )
-    shape, n = tuple(data.shape), len(curve.parameters.free)
-    data, m = as_rows(data), shape[-1]
-    if not 1 <= n <= m:
-        raise ValueError(
-            f"With {m} points in a row of Y there must be from 1 to {m} free parameters; got {n}."
-        )
-    shared, own = split_abscissae(x, curve.model, Y, shape)
-    deviations = as_sigma(*with_units(curve.model, Y, sigma), shape)
-    starts, limits, curve.parameters = starts_and_bounds(curve.parameters, shape[:-1])
-    rows = Rows((data, deviations, starts, limits, *own), shared)
-    options = as_options(curve, loss, None if f_scale == 1 else f_scale, control, specfile)
-    counts = is_poisson(
-        likelihood, curve.model, is_robust(controls_for(options, True)), sigma=sigma
+    if by is not None and axis is not None:
+        raise ValueError("With by, Y is one column. Leave axis out.")
+    if by is None:
+        x, Y, sigma = with_points_last(x, Y, sigma, axis, model if isinstance(model, str) else "")
+        p0, fixed, bounds, priors = (aligned_with_fits(v, Y) for v in (p0, fixed, bounds, priors))
+    labels = None if by is None else labels_for(by, x, Y)
+    data = Y if labels else as_data(Y)
+    leading = (len(labels.texts),) if labels else tuple(data.shape[:-1])
+    dataset, beliefs = (
+        Dataset(model, x, Y, sigma=sigma, jac=jac, likelihood=likelihood),
+        as_beliefs(priors),
     )
-    size = max(1, _NUMBERS_A_CHUNK // (m + n**2)) if chunk_size is None else chunk_size
-    description = Description(curve, rows, options, absolute_sigma or counts)
-    size, search = as_size("chunk_size", size), as_search(search)
-    task = Task(description, _as_exceptions(catch), covariance, size, search, counts)
-    _check_method(task, m)
-    threads = (os.cpu_count() or 1) if workers == -1 else as_size("workers", workers)
+    (named,), (arguments,), parameters = stated([dataset], p0, fixed, bounds, tie, beliefs)
+    if arguments.groups:
+        raise ValueError(
+            "fit_many takes no groups. Use fit, which can share parameters among them; or by, for "
+            "a fit of each."
+        )
+    rows, parameters = rows_of_parameters(parameters, beliefs, leading)
+    for text in beliefs:
+        Prior.of(text, Belief(np.zeros(()), np.ones(())), parameters).check(parameters)
+    options = as_options(parameters, loss, None if f_scale == 1 else f_scale, control, specfile)
+    noise = checked_noise(dataset, named, options)
+    absolute, asked, caught = (
+        bool(absolute_sigma) or noise.is_absolute,
+        as_search(search),
+        _as_exceptions(catch),
+    )
+    plan = Plan(
+        named,
+        arguments,
+        parameters,
+        [*beliefs],
+        noise,
+        options,
+        absolute,
+        asked,
+        caught,
+        covariance,
+    )
+    chunk_size = None if chunk_size is None else as_size("chunk_size", chunk_size)
+    threads = processors() if workers == -1 else as_size("workers", workers)
+    if labels is None:
+        return as_maps(
+            _fit_array(plan, dataset, data, rows, chunk_size, threads, progress), leading
+        )
+    table = Table(plan, x, Y, sigma, labels)
+    _check_method(plan, max(options.n, *map(len, table.groups)), 0)
+    with progress_bar(progress, leading[0], "fit") as bar:
+        return fit_by_label(plan, table, labels, rows, chunk_size, threads, bar)
+
+
+def _fit_array(
+    plan: Plan,
+    dataset: Dataset,
+    data: Any,
+    rows: Rows,
+    chunk_size: int | None,
+    threads: int,
+    progress: bool,
+) -> Fits:
+    shape, m = tuple(data.shape), data.shape[-1]
+    _check_method(plan, m, len(plan.priors) + m * (data.dtype.kind == "c"))
+    x, own = plan.model.split_rows(dataset.x, dataset.y, shape)
+    sigma = sigma_rows(*plan.model.errors_and_units(dataset.sigma, dataset.y), shape)
+    rows = {"Y": as_rows(data), "sigma": sigma, **rows, **dict(enumerate(own))}
     if is_dask_collection(data) and threads > 1:
         raise ValueError(
             "Dask's scheduler decides the workers for a Dask array. Leave workers out."
         )
-    return as_maps(_fit(task, threads, progress), shape[:-1])
 
+    def run(may_vectorize: bool) -> Fits:
+        model = tried_model(plan, x, rows, may_vectorize)
+        task = Task(plan, model, rows, chunk_size or usual_chunk_size(plan, m))
+        with progress_bar(progress, len(task), "fit") as bar:
+            return replace(_run(task, threads, bar), vectorized=model.is_vectorized)
 
-def _fit(task: Task, threads: int, progress: bool) -> Fits:
-    curve, rows, *_ = description = task.description
-    if curve.is_traced and rows.arrays[0].shape[0]:
-        curve, rows = as_formula(curve, settled(curve, rows, task.catch), task.catch)
-        description = description._replace(curve=curve, data=rows)
-        return _run(replace(task, description=description), threads, progress)
     try:
-        return _run(task.on(settled(curve, rows, task.catch)), threads, progress)
+        return run(may_vectorize=True)
     except RowsMixedError:
-        rows = settled(curve, rows._replace(vectorized=False), task.catch)
-    return _run(task.on(rows), threads, progress)
+        return run(may_vectorize=False)
 
 
-def _run(task: Task, threads: int, progress: bool) -> Fits:
-    rows = task.description.data
-    with progress_bar(progress, count := rows.arrays[0].shape[0], "fit") as bar:
-        if is_dask_collection(rows.arrays[0]) and count:
-            fits = fit_on_dask(task, bar)
-        elif threads > 1 and count > 1:
-            fits = fit_on_threads(task, threads, bar)
-        else:
-            fits = fit_rows(task, bar.advance)
-    return replace(fits, vectorized=rows.vectorized)
+def _run(task: Task, threads: int, bar: Progress) -> Fits:
+    if is_dask_collection(task.rows["Y"]) and len(task):
+        return fit_on_dask(task, bar)
+    if threads > 1 and len(task) > 1:
+        return fit_on_threads(task, threads, bar)
+    return fit_rows(task, bar.advance)
 
 
 def _as_exceptions(catch: Any) -> tuple[type[Exception], ...]:
@@ -160,9 +214,17 @@ def _as_exceptions(catch: Any) -> tuple[type[Exception], ...]:
     return kinds
 
 
-def _check_method(task: Task, m: int) -> None:
-    """Controls that no fit could run with are the caller's error, not a status of each fit."""
-    options = task.description.options
+def _check_method(plan: Plan, m: int, more: int) -> None:
+    """What no fit could run with is the caller's error, and not a status of each fit.
+
+    Each has m points, and so many `more` residuals.
+    """
+    options = plan.options
+    if not 1 <= options.n <= m + more:
+        raise ValueError(
+            f"With {m} points in a row of Y there must be from 1 to {m + more} free parameters; "
+            f"got {options.n}."
+        )
     control = controls_for(options, is_dense=True)
-    session = Session(control, options.n, m, ("dense", None, None), None, options.box)
-    session.start(control, np.zeros(options.n), task.supplies)
+    session = Session(control, options.n, m + more, ("dense", None, None), None, options.box)
+    session.start(control, np.zeros(options.n), supplies_of(plan.model.has_slopes, control))

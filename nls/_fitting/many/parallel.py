@@ -2,22 +2,24 @@
 
 import math
 import threading
+from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
+from dataclasses import replace
+from functools import partial
 from itertools import accumulate, pairwise
 from typing import Any
 
-from nls._fitting.many.batch import Task
-from nls._fitting.many.chunk import blank, fit_chunk, fit_rows
-from nls._fitting.many.fits import Fits, copy_fits
+from nls._fitting.many.chunk import Report, blank, fit_chunk, fit_rows
+from nls._fitting.many.task import Task
+from nls._fitting.results.fits import Fits, copy_fits
 from nls._frontend.dask_types import is_dask_client, is_dask_collection
 from nls._frontend.progress import Progress
 
+#: The places of some fits among all, and what makes those fits.
+Piece = tuple[Any, Callable[[Report], Fits]]
 
-def fit_on_threads(task: Task, workers: int, progress: Progress) -> Fits:
-    fits, rows = blank(task), task.description.data
-    count = len(fits)
-    turns = math.ceil(count / (workers * task.chunk_size))
-    size = math.ceil(count / (workers * turns))  # so that the threads end together
+
+def run_pieces(pieces: Iterable[Piece], fits: Fits, threads: int, progress: Progress) -> None:
     abandoned = threading.Event()
 
     def report(ended: int) -> None:
@@ -25,24 +27,43 @@ def fit_on_threads(task: Task, workers: int, progress: Progress) -> Fits:
             raise CancelledError
         progress.advance(ended)
 
-    def work(first: int) -> None:
-        copy_fits(fit_chunk(task.on(rows.between(first, first + size)), report), fits, first)
+    def work(piece: Piece) -> None:
+        copy_fits(piece[1](report), fits, piece[0])
 
-    pool = ThreadPoolExecutor(workers, "nls")
+    if threads == 1:
+        for piece in pieces:
+            work(piece)
+        return
+    pool = ThreadPoolExecutor(threads, "nls")
     try:
-        for future in as_completed([pool.submit(work, first) for first in range(0, count, size)]):
+        for future in as_completed([pool.submit(work, piece) for piece in pieces]):
             future.result()
     finally:
         abandoned.set()
         pool.shutdown(cancel_futures=True)
+
+
+def fit_on_threads(task: Task, threads: int, progress: Progress) -> Fits:
+    fits, turns = (
+        blank(task.plan, count := len(task)),
+        math.ceil(count / (threads * task.chunk_size)),
+    )
+    size = math.ceil(count / (threads * turns))  # so that the threads end together
+    spans = ((first, first + size) for first in range(0, count, size))
+    pieces = ((slice(*span), partial(_fit_between, task, *span)) for span in spans)
+    run_pieces(pieces, fits, threads, progress)
     return fits
 
 
-def _fit_piece(task: Task, *arrays: Any) -> Fits:
-    return fit_rows(task.on(task.description.data._replace(arrays=arrays)))
+def _fit_between(task: Task, first: int, end: int, report: Report) -> Fits:
+    return fit_chunk(task.between(first, end), report)
 
 
-def _pieces(array: Any, heights: tuple[int, ...]) -> list[Any]:
+def _fit_part(bare: Task, *arrays: Any) -> Fits:
+    return fit_rows(replace(bare, rows=dict(zip(bare.rows, arrays, strict=True))))
+
+
+def _parts(array: Any, heights: tuple[int, ...]) -> list[Any]:
     """An array's part for each chunk of rows. That of a Dask array is computed where it is used."""
     if array.shape[0] != sum(heights):
         return [array] * len(heights)
@@ -55,19 +76,18 @@ def fit_on_dask(task: Task, progress: Progress) -> Fits:
     """Y is a Dask array. Its scheduler is the one that `Y.compute()` would use."""
     import dask
 
-    rows = task.description.data
-    heights, bare = rows.arrays[0].chunks[0], task.on(rows._replace(arrays=()))
+    heights, bare = task.rows["Y"].chunks[0], replace(task, rows=dict.fromkeys(task.rows))
     shared = dask.delayed(bare, traverse=False)
-    pieces = zip(*(_pieces(array, heights) for array in rows.arrays), strict=True)
-    parts = [dask.delayed(_fit_piece)(shared, *piece) for piece in pieces]
+    pieces = zip(*(_parts(array, heights) for array in task.rows.values()), strict=True)
+    parts = [dask.delayed(_fit_part)(shared, *piece) for piece in pieces]
     client = getattr(dask.base.get_scheduler(collections=parts), "__self__", None)
     if is_dask_client(client):
         parts = _compute_on_cluster(client, parts, progress)
     else:
         parts = _compute_here(parts, progress)
-    fits = blank(task)
+    fits = blank(task.plan, len(task))
     for part, first in zip(parts, accumulate(heights, initial=0), strict=False):
-        copy_fits(part, fits, first)
+        copy_fits(part, fits, slice(first, first + len(part)))
     return fits
 
 

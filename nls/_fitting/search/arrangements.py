@@ -1,4 +1,4 @@
-"""Other arrangements of the leader's peaks.
+"""Other arrangements of the peaks of the best fit so far.
 
 A sum of peaks has minima that no change of one or two parameters leaves: two peaks of different
 shapes have each other's places, or one peak covers two while another is idle. So a peak is moved
@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nls._fitting.search.objective import Objective
+from nls._fitting.search.evaluator import Evaluator
 from nls._formula.graph import walk
 from nls._formula.shapes import Kind, shape_of
 from nls._solver.arrays import Array
@@ -42,22 +42,21 @@ class _Peak(NamedTuple):
             p[j] = values.get(kind, p[j])
 
 
-def _peaks(objective: Objective, sampled: list[int]) -> Iterator[_Peak]:
-    if (graph := objective.graph) is None:
-        return
-    numbers = {graph.names[j]: j for j in sampled}
-    for node in walk([graph.root]):
+def _peaks(evaluator: Evaluator, sampled: list[int]) -> Iterator[_Peak]:
+    numbers, seen = {evaluator.names[j]: j for j in sampled}, set()
+    for node in walk(evaluator.roots):
         if (shape := shape_of(node)) is not None:
             pairs = zip(node.arguments[2:], shape.kinds, strict=True)
             kinds = {numbers[each.name]: kind for each, kind in pairs if each.name in numbers}
             places = [j for j, kind in kinds.items() if kind is Kind.PLACE]
-            if places and Kind.WIDTH in kinds.values():
+            if places and Kind.WIDTH in kinds.values() and (key := (*kinds,)) not in seen:
+                seen.add(key)  # several data sets may share a peak
                 yield _Peak(shape.name, places[0], kinds)
 
 
 class Arrangements:
-    def __init__(self, objective: Objective, sampled: list[int]) -> None:
-        self._objective, self._peaks = objective, [*_peaks(objective, sampled)][:_MOST_PEAKS]
+    def __init__(self, evaluator: Evaluator, sampled: list[int]) -> None:
+        self._evaluator, self._peaks = evaluator, [*_peaks(evaluator, sampled)][:_MOST_PEAKS]
 
     def _moves(self, p: Array) -> Iterator[Array]:
         for one, other in combinations(self._peaks, 2):
@@ -75,4 +74,4 @@ class Arrangements:
     def of(self, p: Array) -> Array:
         """A row for each."""
         moves = [q for q in self._moves(p) if np.isfinite(q).all()]
-        return self._objective.clip(np.reshape(moves, (-1, p.size)))
+        return self._evaluator.clip(np.reshape(moves, (-1, p.size)))

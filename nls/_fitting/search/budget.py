@@ -7,12 +7,11 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from nls._fitting.search import tuning
 from nls._solver.control import Control
 from nls._solver.result import Inform
 
 _QUIET_SECONDS, _SECONDS_A_LINE = 1.0, 0.2
-_SEARCH_SHARE = 0.75  # of what the caller's limits leave; the rest is for the last fit
-_DEFAULT_ITERATIONS = Control().maxit
 
 
 class Spent(BaseException):
@@ -27,10 +26,12 @@ class Budget:
     iterations: float = math.inf
     deadline: float = math.inf
     cpu_deadline: float = math.inf
+    work: float = math.inf  #: evaluations, for a search that nobody asked for
+    may_read_clock: bool = True  #: whether a search may give itself a time limit
     listener: Callable[[], None] | None = None  #: is told of progress, in place of the terminal
     evaluated: int = 0
     iterated: int = 0
-    ran_out_of_time: bool = False
+    was_cut_short: bool = False  #: by a time or by `work`, and not by a count that the caller set
     note: str = ""  #: for the line on the terminal
     _next_line: float = field(default_factory=lambda: time.monotonic() + _QUIET_SECONDS)
     _width: int = 0
@@ -38,10 +39,9 @@ class Budget:
     def spend(self, evaluations: int = 1) -> None:
         """Ask before the evaluations are made."""
         now = time.monotonic()
-        if now > self.deadline or (
-            self.cpu_deadline < math.inf and time.process_time() > self.cpu_deadline
-        ):
-            self.ran_out_of_time = True
+        is_late = self.cpu_deadline < math.inf and time.process_time() > self.cpu_deadline
+        if is_late or now > self.deadline or self.evaluated >= self.work:
+            self.was_cut_short = True
             raise Spent
         if self.evaluated + evaluations > self.evaluations:
             raise Spent
@@ -59,20 +59,23 @@ class Budget:
     def _seconds_left(self) -> tuple[float, float]:
         return self.deadline - time.monotonic(), self.cpu_deadline - time.process_time()
 
-    def is_out_of_time(self) -> bool:
-        return self.ran_out_of_time or min(self._seconds_left()) <= 0
+    def is_cut(self) -> bool:
+        return self.was_cut_short or min(*self._seconds_left(), self.work - self.evaluated) <= 0
 
     def is_spent(self) -> bool:
         counts = self.evaluations - self.evaluated - 1, self.iterations - self.iterated
-        return min(*counts, *self._seconds_left()) <= 0
+        return min(*counts, *self._seconds_left(), self.work - self.evaluated) <= 0
 
-    def for_search(self, most_seconds: float = math.inf) -> "Budget":
-        seconds, cpu_seconds = (_SEARCH_SHARE * each for each in self._seconds_left())
+    def for_search(self, most_seconds: float = math.inf, most_work: float = math.inf) -> "Budget":
+        seconds, cpu_seconds = (tuning.SEARCH_SHARE * each for each in self._seconds_left())
         return Budget(
-            _SEARCH_SHARE * (self.evaluations - self.evaluated),
-            _SEARCH_SHARE * (self.iterations - self.iterated),
+            tuning.SEARCH_SHARE * (self.evaluations - self.evaluated),
+            tuning.SEARCH_SHARE * (self.iterations - self.iterated),
             time.monotonic() + min(seconds, most_seconds),
             time.process_time() + cpu_seconds,
+            most_work,
+            self.may_read_clock,
+            self.listener,
         )
 
     def imposed_on(self, control: Control) -> Control | None:
@@ -110,13 +113,13 @@ def _is_terminal() -> bool:
         return False
 
 
-def budget_for(control: Control, evaluations: int | None) -> Budget:
-    """The caller's limits, from now. The default `maxit` is for each local fit alone."""
+def budget_for(control: Control, evaluations: float) -> Budget:
+    """The caller's limits, from now. A `maxit` that is not set is for each local fit alone."""
     given = control._struct
     seconds, cpu_seconds = given.clock_time_limit, given.cpu_time_limit
     return Budget(
-        evaluations or math.inf,
-        math.inf if given.maxit == _DEFAULT_ITERATIONS else given.maxit,
+        evaluations,
+        given.maxit if control._has_own_maxit else math.inf,
         time.monotonic() + seconds if seconds >= 0 else math.inf,
         time.process_time() + cpu_seconds if cpu_seconds >= 0 else math.inf,
     )

@@ -8,18 +8,18 @@ the rows.
 
 import numpy as np
 
-from nls._fitting.search.objective import Objective
+from nls._fitting.search.evaluator import Evaluator
 from nls._solver.arrays import Array
 
 _RIDGE = 1e-13  # on columns of unit length, so that equal ones share their work
 _REWEIGHTINGS = 3
-_WITNESSES = 12  # candidates over which a term must stay the same to be taken as constant
+_CONFIRMATIONS = 12  # candidates over which a term must stay the same to be taken as constant
 
 
 class Projection:
-    def __init__(self, objective: Objective, linear: list[int]) -> None:
-        self._objective, self._linear = objective, linear
-        lower, upper = objective.lower[linear], objective.upper[linear]
+    def __init__(self, evaluator: Evaluator, linear: list[int]) -> None:
+        self._evaluator, self._linear = evaluator, linear
+        lower, upper = evaluator.lower[linear], evaluator.upper[linear]
         self._base = base = np.clip(0, lower, upper)
         self._below, self._above = lower - base, upper - base
         size = np.maximum(np.abs(base), 1)
@@ -33,18 +33,18 @@ class Projection:
         self._seen = 0
 
     def _terms_by_calls(self, P: Array) -> Array:
-        objective = self._objective
-        terms = np.empty((self._varies.size, len(P), objective.points.target.size))
+        evaluator = self._evaluator
+        terms = np.empty((self._varies.size, len(P), evaluator.target.size))
         for place, term in enumerate(terms):
-            if self._first is not None and self._seen >= _WITNESSES and not self._varies[place]:
+            if self._first is not None and self._seen >= _CONFIRMATIONS and not self._varies[place]:
                 term[:] = self._first[place]
             elif place:
                 moved, step = P.copy(), self._steps[place - 1]
                 moved[:, self._linear[place - 1]] += step
-                term[:] = (objective.values(objective.clip(moved)) - terms[0]) / step
+                term[:] = (evaluator.values(evaluator.clip(moved)) - terms[0]) / step
             else:
-                term[:] = objective.values(P)
-        if self._seen < _WITNESSES:
+                term[:] = evaluator.values(P)
+        if self._seen < _CONFIRMATIONS:
             self._compare(terms[:, np.isfinite(terms).all(axis=(0, 2))])
         return terms
 
@@ -71,23 +71,23 @@ class Projection:
             found = np.linalg.solve(matrix, np.where(is_free, right, held)[..., np.newaxis])
             found = found[..., 0] * scales
             a = np.clip(found, self._below, self._above)
-            if self._objective.box is None or not (outside := is_free & (a != found)).any():
+            if self._evaluator.box is None or not (outside := is_free & (a != found)).any():
                 break
             is_free &= ~outside
         return a
 
     def __call__(self, P: Array) -> tuple[Array, Array]:
         """The candidates with those values, and their residuals."""
-        objective, linear = self._objective, self._linear
+        evaluator, linear = self._evaluator, self._linear
         if not linear:
-            return P, objective.values(P) - objective.points.target
+            return P, evaluator.values(P) - evaluator.target
         P = P.copy()
         P[:, linear] = self._base
-        terms = objective.layers(P, linear) if objective.graph else self._terms_by_calls(P)
-        B, gap, weights = terms[1:].transpose(1, 0, 2), objective.points.target - terms[0], None
-        for _ in range(1 + _REWEIGHTINGS * objective.is_robust):
+        terms = evaluator.layers(P, linear) if evaluator.is_compiled else self._terms_by_calls(P)
+        B, gap, weights = terms[1:].transpose(1, 0, 2), evaluator.target - terms[0], None
+        for _ in range(1 + _REWEIGHTINGS * evaluator.is_robust):
             a = self._solve(B, gap, weights)
             residuals = np.einsum("ki,kim->km", a, B) - gap
-            weights = objective.loss(residuals)[1] if objective.is_robust else None
+            weights = evaluator.loss(residuals)[1] if evaluator.is_robust else None
         P[:, linear] += a
-        return objective.clip(P), residuals
+        return evaluator.clip(P), residuals

@@ -2,12 +2,13 @@
 
 import numbers
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from nls._solver.arrays import describe
 
+Asked: TypeAlias = bool | int | None  #: the caller's `search`
 OUT_OF_TIME = (
     "The search for starts ran out of time, so a better fit may exist. To let it finish, set "
     "search=True and no time limit; or give starts."
@@ -40,7 +41,7 @@ class Search:
     timed_out: bool
 
 
-def as_search(search: Any) -> bool | int | None:
+def as_search(search: Any) -> Asked:
     if search is None or isinstance(search, bool | np.bool_):
         return None if search is None else bool(search)
     expected = "search must be None, True, False, or a positive number of candidates"

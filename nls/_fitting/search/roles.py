@@ -17,8 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nls._fitting.points import Points
-from nls._fitting.search.objective import Graph
+from nls._fitting.search.evaluator import Curve
 from nls._fitting.search.sampling import Draw, Random, Variable
 from nls._formula.graph import Node, walk
 from nls._formula.operations import evaluate
@@ -56,14 +55,16 @@ class _Waiting(Exception):
 
 
 class Roles:
-    def __init__(self, graph: Graph, points: Points, random: Random) -> None:
-        self._order, self._points, self._random = walk([graph.root]), points, random
-        self._known: dict[str, Any] = dict(graph.given)
+    def __init__(self, curve: Curve, random: Random) -> None:
+        assert curve.root is not None
+        self._order, self._random = walk([curve.root]), random
+        self._y, self._thinning = curve.data.y, curve.thinning
+        self._known: dict[str, Any] = dict(curve.given)
         self._values: dict[Node, Any] = {}
         self._readers: dict[Node, list[tuple[Node, int]]] = {node: [] for node in self._order}
         self._in_shapes: set[Node] = set()  # the arguments after x
         self._axes: dict[tuple[Node, bool], Variable] = {}
-        visible = {graph.root}  # a shape stands for its expansion, which is not climbed
+        visible = {curve.root}  # a shape stands for its expansion, which is not climbed
         for node in reversed(self._order):
             if node in visible:
                 is_shape = shape_of(node) is not None
@@ -138,7 +139,7 @@ class Roles:
                 return
             term = terms.pop()
             if not self._readers[term.node]:
-                yield _Role("size", self._points.y / term.factor, term.power)
+                yield _Role("size", self._y / term.factor, term.power)
             for node, place in self._readers[term.node]:
                 found = self._step(term, node, place, is_last)
                 if isinstance(found, _Term):
@@ -149,7 +150,7 @@ class Roles:
     def _axis(self, x: Node, is_logarithmic: bool) -> Variable:
         if (key := (x, is_logarithmic)) not in self._axes:
             values = np.log(self._values[x]) if is_logarithmic else self._values[x]
-            self._axes[key] = Variable(values, self._random, self._points.thinning)
+            self._axes[key] = Variable(values, self._random, self._thinning)
             self.variables.append(self._axes[key])
         return self._axes[key]
 
@@ -157,7 +158,7 @@ class Roles:
         """For p^e."""
         kind, x, term = role
         random, v = self._random, self._axis(x, kind in (Kind.LOG_PLACE, Kind.LOG_WIDTH))
-        y = self._points.y
+        y = self._y
 
         def width(count: int) -> Array:
             return random.between(v.gap, max(v.span / 5, v.gap), count)
@@ -186,7 +187,7 @@ class Roles:
         random, signed = self._random, self._random.signed
         kind, values, _ = role
         if np.ndim(values):
-            v = Variable(values, random, self._points.thinning)
+            v = Variable(values, random, self._thinning)
             self.variables.append(v)
             options: dict[str, list[tuple[float, Draw]]] = {
                 "sum": [(12, v.place), (5, signed(v.length)), (3, signed(v.size))],

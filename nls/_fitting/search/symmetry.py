@@ -12,7 +12,7 @@ from itertools import combinations
 
 import numpy as np
 
-from nls._fitting.search.objective import Objective
+from nls._fitting.search.evaluator import Evaluator
 from nls._fitting.search.projection import Projection
 from nls._solver.arrays import Array
 
@@ -43,23 +43,23 @@ def _grid(x: Array) -> tuple[float, float] | None:
 
 class Symmetries:
     def __init__(
-        self, objective: Objective, project: Projection, linear: list[int], started: list[int]
+        self, evaluator: Evaluator, project: Projection, linear: list[int], started: list[int]
     ) -> None:
-        self._objective, self._project, self._linear = objective, project, linear
-        others = [j for j in range(objective.start.size) if j not in linear]
+        self._evaluator, self._project, self._linear = evaluator, project, linear
+        others = [j for j in range(evaluator.start.size) if j not in linear]
         self._others = others[:_MOST_PARAMETERS]
-        self._signs = np.ones(objective.start.size)
-        self._signs[started] = np.sign(objective.start[started])
+        self._signs = np.ones(evaluator.start.size)
+        self._signs[started] = np.sign(evaluator.start[started])
         self._residuals = np.empty(0)
 
     def _alike(self, moves: Iterable[Array]) -> list[Array]:
-        objective = self._objective
-        rows = [q for q in moves if np.isfinite(q).all() and (objective.clip(q) == q).all()]
+        evaluator = self._evaluator
+        rows = [q for q in moves if np.isfinite(q).all() and (evaluator.clip(q) == q).all()]
         if not rows:
             return []
         P, residuals = self._project(np.array(rows))
         norm = np.linalg.norm
-        tolerance = _SAME * norm(self._residuals) + _ROUNDING * norm(objective.points.target)
+        tolerance = _SAME * norm(self._residuals) + _ROUNDING * norm(evaluator.target)
         return [*P[norm(residuals - self._residuals, axis=1) <= tolerance]]
 
     def _aliases(self, p: Array, origin: float, step: float) -> Iterator[Array]:
@@ -105,7 +105,8 @@ class Symmetries:
 
     def preferred(self, p: Array) -> Array:
         self._residuals = self._project(p[np.newaxis])[1][0]
-        for grid in filter(None, map(_grid, self._objective.points.variables[:_MOST_GRIDS])):
+        variables = [row for curve in self._evaluator.curves for row in curve.data.variables]
+        for grid in filter(None, map(_grid, variables[:_MOST_GRIDS])):
             for _ in range(_MOST_MOVES):
                 if not (found := self._alike(self._aliases(p, *grid))):
                     break

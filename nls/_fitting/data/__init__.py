@@ -1,0 +1,4 @@
+"""Data as they come, and the checked observations that are made of them.
+
+Nothing here runs a model.
+"""

@@ -1,0 +1,142 @@
+"""Labels that put each point in a group."""
+
+import datetime
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nls._fitting.data.abscissae import Shape
+from nls._fitting.data.names import listing
+from nls._frontend.data import Flags, mask_of
+from nls._solver.arrays import describe
+
+Codes: TypeAlias = NDArray[np.intp]
+MISSING = -1
+
+
+def label_text(label: Any) -> str:
+    """The same for a number or a date, whatever its type."""
+    if isinstance(label, datetime.date) and getattr(label, "tzinfo", None) is None:
+        label = np.datetime64(label.isoformat())
+    if isinstance(label, np.datetime64):
+        return str(np.datetime_as_string(label, unit="auto"))
+    is_whole = isinstance(label, float | np.floating) and float(label).is_integer()
+    return str(int(label) if is_whole and abs(label) < 1e16 else label).strip()
+
+
+def _is_missing(label: Any) -> bool:
+    try:
+        return label is None or bool(label != label)
+    except TypeError:  # pandas's NA is neither true nor false
+        return True
+
+
+class Labels(NamedTuple):
+    texts: list[str]  #: of the groups, in order
+    codes: Codes  #: for each point, the place of its label among those, or MISSING
+    column: str | None = None  #: of x, if the labels came from there
+    levels: Sequence[Any] = ()  #: the labels as they were given, unless they have been stored
+
+    def over(self, points: Shape, name: str) -> "Labels":
+        """With a code for each of these points."""
+        codes = self.codes
+        try:
+            is_flat = codes.shape == (np.prod(points),)
+            codes = codes.reshape(points) if is_flat else np.broadcast_to(codes, points)
+        except ValueError:
+            raise ValueError(
+                f"{self.column or name} must have a label for each point, in shape {points}; "
+                f"got shape {codes.shape}."
+            ) from None
+        return self._replace(codes=codes)
+
+    def at(self, kept: Flags | None) -> "Labels":
+        return self if kept is None else self._replace(codes=self.codes[kept])
+
+    def among(self, texts: list[str]) -> "Labels":
+        """With codes that are places in another list, which has all these labels."""
+        places = {text: place for place, text in enumerate(texts)}
+        codes = np.array([*(places[text] for text in self.texts), MISSING])[self.codes]
+        return Labels(texts, codes, self.column)
+
+    def of_others(self, given: Any, parameter: str) -> "Labels":
+        """For other points, whose labels must be among these."""
+        new, known = (
+            as_labels(self.column or f"per[{parameter!r}]", given, self.column),
+            {*self.texts},
+        )
+        unknown = [text for text in new.texts if text not in known]
+        if unknown or (new.codes == MISSING).any():
+            what = f"the label {unknown[0]!r}" if unknown else "a missing label"
+            raise ValueError(
+                f"{parameter} has no value for {what}; its labels are {listing(self.texts)}."
+            )
+        return new.among(self.texts)
+
+
+def _as_array(given: Any) -> NDArray[Any]:
+    """Long integers stay exact, though NumPy would make floats of them beside a missing one."""
+    values = np.asarray(given, object if isinstance(given, list | tuple) else None)
+    if values.dtype.kind == "f" and (np.abs(values, dtype=float) >= 2.0**53).any():
+        for name in ("to_pylist", "to_list"):
+            if hasattr(given, name):
+                return np.array(getattr(given, name)(), object)
+    return values
+
+
+def as_labels(name: str, given: Any, column: str | None = None) -> Labels:
+    try:
+        values = _as_array(given)
+        if values.dtype.kind == "O":
+            missing = np.frompyfunc(_is_missing, 1, 1)(values)
+        else:
+            missing = values != values
+        known = ~np.asarray(missing, bool) & ~np.asarray(
+            False if (m := mask_of(given)) is None else m
+        )
+        present = values[known]
+        if values.dtype.kind == "O" and len(set(map(type, present))) == 1:
+            typed = np.array(present.tolist()) if np.isscalar(present[0]) else present
+            is_rounded = typed.dtype.kind == "f" and isinstance(present[0], int)
+            present = present if is_rounded else typed  # which sorts faster
+        try:
+            levels, places = np.unique(present, return_inverse=True)
+        except TypeError:  # numbers beside text have no order of their own
+            levels, places = np.unique(present.astype(str), return_inverse=True)
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} must be an array of labels; got {describe(given)}.") from None
+    labels = [label_text(level) for level in levels]
+    if not labels or len(set(labels)) < len(labels):
+        cause = "two of its labels look alike" if labels else "it has no labels"
+        raise ValueError(f"{name} cannot name the groups, since {cause}.")
+    codes = np.full(values.shape, MISSING)
+    codes[known] = places
+    return Labels(labels, codes, column, [*levels])
+
+
+def all_texts(several: Sequence[Labels]) -> list[str]:
+    """The labels that any of them has, in order. Those that read alike are one."""
+    if len(several) == 1:
+        return several[0].texts
+    levels = {k: v for each in several for k, v in zip(each.texts, each.levels, strict=True)}
+    try:
+        return sorted(levels, key=levels.__getitem__)
+    except TypeError:  # numbers beside text have no order of their own
+        return sorted(levels)
+
+
+def cells_of(groups: Mapping[str, Labels]) -> Codes:
+    """A number for each point, in a vector. Points with the same labels share one."""
+    cells = np.zeros((), np.intp)
+    for each in groups.values():
+        joint = cells * (len(each.texts) + 1) + each.codes
+        cells = np.unique(joint, return_inverse=True)[1].reshape(joint.shape)
+    return cells.ravel()
+
+
+def points_by_code(codes: Codes) -> list[Codes]:
+    """The places in a vector that have each code, by rising code."""
+    order = np.argsort(codes, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)

@@ -1,0 +1,1 @@
+"""What follows from the estimates: errors, intervals, predictions and reasons for doubt."""

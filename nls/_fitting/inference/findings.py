@@ -1,0 +1,41 @@
+"""The parts of a report that need the model or the data. A stored fit keeps them without those."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nls._fitting.inference.derived import Estimate, peak_estimates
+from nls._fitting.inference.estimates import Estimates
+from nls._fitting.terms.objective import Objective
+
+
+class Findings(NamedTuple):
+    misses: list[bool]  #: for each response, whether its curve misses its data
+    variations: list[float]  #: for each, the sum of the squares of y about its mean
+    cautions: list[str]  #: of the terms, if the fit converged
+    facts: list[tuple[str, str]]  #: their lines for the report
+    peaks: list[tuple[str, Estimate, Estimate]]  #: the text, height and width of each
+
+    def rsquared(self, estimates: Estimates) -> list[float]:
+        """For each response."""
+        return [
+            1 - float(np.vdot(each.residuals, each.residuals).real) / total if total else np.nan
+            for each, total in zip(estimates.responses, self.variations, strict=True)
+        ]
+
+
+def findings_of(estimates: Estimates, objective: Objective) -> Findings:
+    found, values, curves = Findings([], [], [], [], []), estimates.values, objective.responses
+    n, is_robust = len(objective.parameters.free), estimates.loss != "linear"
+    with np.errstate(all="ignore"):
+        for term, response in zip(curves, estimates.responses, strict=True):
+            misses, cautions = term.examine(response, n, is_robust)
+            found.misses.append(misses)
+            found.variations.append(float(np.sum(np.abs(term.data.y - term.data.y.mean()) ** 2)))
+            found.cautions.extend(text for text in cautions if text not in found.cautions)
+            for peak in peak_estimates(estimates, term.model.peaks, term.arguments.groups):
+                found.peaks.extend([peak] * (peak not in found.peaks))
+        for other in (term for term in objective.terms if term not in curves):
+            found.cautions.extend(other.cautions(values))
+            found.facts.extend(other.facts(values))
+    return found

@@ -1,0 +1,1 @@
+"""What users are given: Fit and Fits, the report and the plot."""

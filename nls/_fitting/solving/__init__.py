@@ -1,0 +1,1 @@
+"""Minimizes an objective by the fastest route that its terms allow, and scales the errors."""

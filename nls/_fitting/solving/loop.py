@@ -1,0 +1,89 @@
+"""The route on which Python answers the core's requests for one fit. Every term can take it."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from nls._fitting.data.complex_parts import real_or_nan
+from nls._fitting.terms.objective import Objective
+from nls._fitting.terms.outcome import Outcome
+from nls._frontend.data import Numbers, all_finite
+from nls._frontend.driver import solve
+from nls._frontend.options import Options
+from nls._frontend.residuals import Residuals
+from nls._frontend.solution import Solution
+from nls._solver.arrays import Array
+from nls._solver.compiled import TapeKind, tapes_needed
+from nls._solver.covariance import Covariance, covariance
+from nls._solver.sparse_covariance import JacobianCovariance
+
+_DIFFERENCE_ACCURACY = 1e-9  # of a term's own central differences
+_Hessians = list[Callable[[Array], Array]]
+
+
+def solver_residuals(objective: Objective, first: Numbers) -> Residuals:
+    """As the solver takes them, given those at the start. It refuses any that are not finite."""
+    residuals, terms = Residuals(objective.residuals, real_or_nan(first)), objective.terms
+    if len(terms) == 1 and objective.parameters.all_are_free and (parts := terms[0].difference()):
+        model, arguments, y, sigma, residuals_of = parts
+        if arguments.firsts is None and (call := model.direct_call()):
+            residuals.recipe, residuals.of_values = (*call, y, sigma), residuals_of
+    return residuals
+
+
+def _hessian(objective: Objective, hessians: _Hessians, p: Array, multipliers: Array) -> Array:
+    """The sum of the residuals' Hessians, each times its multiplier."""
+    values, parts = objective.parameters.expand(p), objective.split(multipliers)
+    return np.asarray(sum(of(values) @ part for of, part in zip(hessians, parts, strict=True)))
+
+
+def _hessian_products(objective: Objective, hessians: _Hessians, p: Array, v: Array) -> Array:
+    """A column for each residual, which holds its Hessian times v."""
+    values = objective.parameters.expand(p)
+    return np.hstack([v @ of(values) for of in hessians])
+
+
+def _with_derivatives(objective: Objective, has_jacobian: bool) -> Options:
+    """The options, with each derivative that there is and that the method can use."""
+    options, terms = objective.options, objective.terms
+    if len(terms) > 1 and objective.is_robust:
+        options = replace(options, control=objective.solver_control)
+    if not has_jacobian:
+        return (
+            replace(options, jac_sparsity=objective.pattern()) if objective.is_sparse else options
+        )
+    options, needs = replace(options, jac=objective.jacobian), tapes_needed(objective.control)
+    needs_hessian, needs_products = (needs >> k & 1 for k in (TapeKind.HESSIAN, TapeKind.PRODUCTS))
+    if needs_hessian or needs_products:
+        hessians = [found for term in terms if (found := term.hessians(objective.parameters))]
+        if len(hessians) == len(terms) and needs_hessian:
+            options.hess = partial(_hessian, objective, hessians)
+        if len(hessians) == len(terms) and needs_products:
+            options.hprods = partial(_hessian_products, objective, hessians)
+    return options
+
+
+def _covariance(solution: Solution, is_sparse: bool) -> Covariance | JacobianCovariance:
+    n, session = solution.x.size, solution.session
+    if not is_sparse:
+        return session.covariance() or Covariance(blank := np.full((n, n), np.nan), blank, n)
+    J = session.jacobian()
+    J = J if J is not None and all_finite(J.data**2) else sparse.csr_array((1, n))
+    return JacobianCovariance(J, session.jacobian_errors())
+
+
+def solve_in_python(objective: Objective, start: Array, first: Numbers | None) -> Outcome:
+    is_exact = objective.is_exact
+    has_jacobian = is_exact or any(term.has_own_jacobian for term in objective.terms)
+    residuals = solver_residuals(objective, objective.residuals(start) if first is None else first)
+    solution = solve(residuals, start, _with_derivatives(objective, has_jacobian))
+    found: Covariance | JacobianCovariance
+    if has_jacobian and not is_exact and solution.success:  # the core took this J for exact
+        found = covariance(solution.session.jacobian(), accuracy=_DIFFERENCE_ACCURACY)
+    else:
+        found = _covariance(solution, objective.is_sparse)
+    solution.release()
+    return Outcome(solution.x, solution.c, 2 * solution.cost, found, solution, objective.terms)

@@ -1,0 +1,78 @@
+"""Why a fit ended, in the words of a fit. The solver's own messages speak of x, c and f."""
+
+from collections.abc import Sequence
+
+from nls._solver.binding import lib
+from nls._solver.enums import Status
+
+_UNDEFINED = ", or gave values that are NaN, infinite or too large to square. Try another start."
+_CAUSES = {
+    lib.CAUSE_SMALL_RESIDUALS: (
+        "Converged: the norm of the residuals is within stop_c_absolute or stop_c_relative."
+    ),
+    lib.CAUSE_SMALL_GRADIENT: (
+        "Converged: the gradient is within stop_g_absolute or stop_g_relative."
+    ),
+    lib.CAUSE_SMALL_LARGEST_RESIDUAL: "Converged: every residual is within stop_c_largest.",
+    lib.CAUSE_SMALL_COSINES: "Converged: every cosine is within stop_cosine.",
+    lib.CAUSE_SMALL_DECREASE: (
+        "Converged: the last decrease in chi-square was within stop_f_relative."
+    ),
+    lib.CAUSE_ZERO_RESIDUALS: "Converged: the residuals are zero.",
+    lib.CAUSE_ZERO_GRADIENT: "Converged: the gradient is zero.",
+    lib.CAUSE_ZERO_FREE_GRADIENT: (
+        "Converged: the gradient is zero, but for unknowns that a bound holds."
+    ),
+    lib.CAUSE_ORTHOGONAL: (
+        "Converged: the residuals are orthogonal to every change that the parameters can make."
+    ),
+    lib.CAUSE_NEGLIGIBLE_STEP: (
+        "Converged: the Gauss-Newton step is negligible beside the parameters."
+    ),
+    lib.CAUSE_ROUNDING_IN_RESIDUALS: (
+        "Converged: what can be removed from the residuals is rounding error."
+    ),
+    lib.CAUSE_ROUNDING_IN_OBJECTIVE: (
+        "Converged: no step can lower chi-square by more than its rounding error."
+    ),
+    lib.CAUSE_PLATEAU: (
+        "The step is too small to make progress: {name} has moved to where it hardly affects the "
+        "residuals. Try another start."
+    ),
+    lib.CAUSE_SLOPING: (
+        "The step is too small to make progress, though chi-square still slopes along {name}. "
+        "Check that the Jacobian is right, and that the model is smooth and defined near these "
+        "values."
+    ),
+    lib.CAUSE_ITERATION_LIMIT: (
+        'Reached the limit of {number} iterations. Raise "maxit" in control, or solve again from '
+        "these values."
+    ),
+    lib.CAUSE_EVALUATION_LIMIT: (
+        "The maximum number of function evaluations is exceeded. Raise max_nfev, or solve again "
+        "from these values."
+    ),
+    lib.CAUSE_UNDEFINED_AT_START: "{function} failed at the start" + _UNDEFINED,
+    lib.CAUSE_UNDEFINED_AROUND_START: "{function} failed on both sides of the start" + _UNDEFINED,
+    lib.CAUSE_UNDEFINED_AT_POINT: "{function} failed at an accepted point" + _UNDEFINED,
+    lib.CAUSE_UNDEFINED_AROUND_POINT: "{function} failed around an accepted point" + _UNDEFINED,
+}
+_REMARKS = {
+    lib.REMARK_NONE: "",
+    lib.REMARK_KINK: " The minimum is not smooth: the residuals have a kink or a jump in {name}.",
+    lib.REMARK_ZERO_COLUMN: " Here the residuals do not vary with {name}.",
+}
+_FUNCTIONS: dict[int, str] = {Status.EVAL_C: "The model", Status.EVAL_J: "The model's Jacobian"}
+
+
+def message_of(ending: Sequence[int], solver_message: str, names: Sequence[str]) -> str:
+    """From an `Ending`. `names` are those of the free parameters."""
+    cause, remark, subject = ending
+    if cause == lib.CAUSE_OTHER:
+        return solver_message
+    text = _CAUSES[cause] + _REMARKS[remark]
+    if "{" not in text:
+        return text
+    name = names[subject] if subject < len(names) else ""
+    function = _FUNCTIONS.get(subject, "A derivative of the model")
+    return text.format(name=name, number=subject, function=function)
