@@ -179,10 +179,8 @@ def fit_table(options: argparse.Namespace) -> FitReport | GroupReport:
     sources = fit_options.sources(options)
     with _as_input_error(name_of(sources[0]), "read"):
         _check_flags(options, sources)
-        quantities, shared = (
-            fit_options.assignments("--derive", options.derive, "FORMULA"),
-            _shared(options),
-        )
+        quantities = fit_options.assignments("--derive", options.derive, "FORMULA")
+        shared = _shared(options)
         tables = _tables(sources, shared, options.by)
         if options.by is not None:
             return _fit_for_each(options, tables[0], shared, quantities)

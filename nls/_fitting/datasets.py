@@ -78,7 +78,7 @@ class Observed(NamedTuple):
     model: BoundModel
     arguments: Arguments
     data: Observations
-    first: Numbers  #: the model's values at the start
+    first: Numbers | None  #: the model's values at the start, if binding it gave them
 
 
 def _with_cleaning(

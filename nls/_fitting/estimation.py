@@ -16,7 +16,7 @@ from nls._fitting.solving.solve import solve
 from nls._fitting.solving.variance import normal_slope
 from nls._fitting.terms.objective import Objective
 from nls._fitting.terms.outcome import Solved
-from nls._fitting.terms.prior import Prior
+from nls._fitting.terms.term import Term
 from nls._solver.arrays import Array
 
 _LEAST_VARIANCE = 1e-200  # for exact data: the priors' residuals can still be squared
@@ -38,7 +38,7 @@ class Estimation(NamedTuple):
     unit: Any = 1.0  #: of the objective's chi-square, in which it is reported
 
 
-def _with_priors(data: Objective, priors: Sequence[Prior], variance: Any) -> Objective:
+def _with_priors(data: Objective, priors: Sequence[Term], variance: Any) -> Objective:
     return data.with_terms([*data.terms, *(prior.weighted(np.sqrt(variance)) for prior in priors)])
 
 
@@ -57,7 +57,7 @@ def _cost_of_data(objective: Objective, found: Solved, count: int) -> Any:
 
 
 def _with_scaled_priors(
-    data: Objective, priors: Sequence[Prior], absolute: bool, find: Find
+    data: Objective, priors: Sequence[Term], absolute: bool, find: Find
 ) -> Estimation:
     alone, scale = with_errors(data, find(data, None), absolute)
     objective = _with_priors(data, priors, _variances(data, scale)[1])
@@ -88,9 +88,9 @@ def _with_scaled_priors(
 
 
 def estimate(
-    objective: Objective, priors: Sequence[Prior], absolute: bool, find: Find
+    objective: Objective, priors: Sequence[Term], absolute: bool, find: Find
 ) -> Estimation:
-    """`objective` lacks the priors."""
+    """`objective` holds the data. `priors` are all the other terms, whose errors are absolute."""
     if priors and (objective.is_robust or not absolute):
         return _with_scaled_priors(objective, priors, absolute, find)
     if priors:

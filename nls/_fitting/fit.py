@@ -95,20 +95,10 @@ def fit(
         per=per,
         likelihood=likelihood,
     )
-    shared = (
-        p0,
-        absolute_sigma,
-        fixed,
-        bounds,
-        tie,
-        priors,
-        loss,
-        f_scale,
-        control,
-        specfile,
-        search,
+    shared = Shared(
+        p0, absolute_sigma, fixed, bounds, tie, priors, loss, f_scale, control, specfile, search
     )
-    return fit_datasets({"": dataset}, Shared(*shared))
+    return fit_datasets({"": dataset}, shared)
 
 
 def fit_joint(
@@ -151,17 +141,7 @@ def fit_joint(
             raise TypeError(f"The name of a data set must be some text; got {name!r}.")
         if not isinstance(dataset, Dataset):
             raise TypeError(f"datasets[{name!r}] must be an nls.Dataset; got {describe(dataset)}.")
-    shared = (
-        p0,
-        absolute_sigma,
-        fixed,
-        bounds,
-        tie,
-        priors,
-        loss,
-        f_scale,
-        control,
-        specfile,
-        search,
+    shared = Shared(
+        p0, absolute_sigma, fixed, bounds, tie, priors, loss, f_scale, control, specfile, search
     )
-    return fit_datasets(datasets, Shared(*shared))
+    return fit_datasets(datasets, shared)

@@ -1,6 +1,7 @@
 """Makes one fit, of any number of data sets: from the caller's arguments to a `Fit`."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,22 +11,26 @@ from nls._fitting.data.observations import PointError
 from nls._fitting.datasets import Dataset, observe
 from nls._fitting.estimation import estimate
 from nls._fitting.models.model import Model
+from nls._fitting.parameters.arguments import Arguments
+from nls._fitting.parameters.parameter_map import ParameterMap
 from nls._fitting.results.assembly import fit_from
 from nls._fitting.results.fit import Fit
-from nls._fitting.search.best_fit import Found, Start, best_fit
+from nls._fitting.search.best_fit import best_fit
 from nls._fitting.search.groups import search_any
 from nls._fitting.search.record import Asked, Search, as_search
 from nls._fitting.solving.solve import require_finite
-from nls._fitting.statement import Statement, as_options, stated
+from nls._fitting.statement import as_options, stated
 from nls._fitting.terms.curve import CurveTerm
 from nls._fitting.terms.kinds import curve_term, noise_kind
 from nls._fitting.terms.noise import Noise
 from nls._fitting.terms.objective import Objective, has_loss
 from nls._fitting.terms.outcome import Outcome
 from nls._fitting.terms.prior import Prior, as_beliefs
+from nls._fitting.terms.term import Term
 from nls._frontend.controls import controls_for
-from nls._frontend.data import Numbers, all_finite
+from nls._frontend.data import Numbers
 from nls._frontend.options import Options
+from nls._frontend.residuals import BadStartError
 from nls._solver.arrays import Array
 
 
@@ -53,104 +58,91 @@ def checked_noise(dataset: Dataset, model: Model, options: Options) -> type[Nois
     return kind
 
 
-def start_of(objective: Objective, fitted: list[Numbers]) -> Start:
-    """Given the values of the objective's curves there."""
-    p, terms = objective.parameters.free_start, objective.responses
-    if not all(map(all_finite, fitted)):
-        return Start(p, False)
-    if len(terms) > 1 or terms[0].is_compiled:
-        return Start(p)
-    return Start(p, True, terms[0].noise.residuals(fitted[0]))
+def _curve(
+    name: str,
+    dataset: Dataset,
+    model: Model,
+    arguments: Arguments,
+    parameters: ParameterMap,
+    options: Options,
+    asked: Asked,
+) -> tuple[CurveTerm, Numbers | None]:
+    """With its residuals at the start, if they were costly to find."""
+    try:
+        kind, rules = checked_noise(dataset, model, options), Rules(dataset.nan_policy)
+        given = (dataset.x, dataset.y, dataset.sigma, dataset.sigma_x)
+        may_search = parameters.may_search(asked)
+        bound, arguments, data, fitted = observe(
+            model, arguments, parameters.start, given, rules, may_search
+        )
+        term = curve_term(name or model.response, bound, arguments, data, kind, fitted)
+        return term, None if fitted is None or bound.graph else term.noise.residuals(fitted)
+    except PointError as error:
+        raise PointError(error.cause, error.index, name) from None
+    except (ValueError, TypeError) as error:
+        if name:
+            error.add_note(f"This was in the data set {name!r}.")
+        raise
 
 
-def _curves(
-    datasets: Mapping[str, Dataset], statement: Statement, options: Options, may_search: bool
-) -> tuple[list[CurveTerm], list[Numbers]]:
-    """With the values of each at the start."""
-    terms, fitted, values = [], [], statement.parameters.start
-    for (name, each), model, arguments in zip(datasets.items(), *statement[:2], strict=True):
-        try:
-            kind, data = (
-                checked_noise(each, model, options),
-                (each.x, each.y, each.sigma, each.sigma_x),
-            )
-            *parts, first = observe(
-                model, arguments, values, data, Rules(each.nan_policy), may_search
-            )
-            terms.append(curve_term(name or model.response, *parts, kind, first))  # type: ignore[arg-type, call-arg]
-        except PointError as error:
-            raise PointError(error.cause, error.index, name) from None
-        except Exception as error:
-            if name:
-                error.add_note(f"This was in the data set {name!r}.")
-            raise
-        fitted.append(first.copy() if len(datasets) > 1 else first)
-    return terms, fitted
-
-
-def _require_enough(objective: Objective, priors: list[Prior]) -> None:
-    terms, n = objective.responses, objective.options.n
-    if sum(term.data.numbers for term in [*terms, *priors]) < n:
+def _require_enough(terms: list[CurveTerm], others: list[Term], n: int) -> None:
+    if terms[0].data.y.size >= n:
+        return
+    if sum(term.data.numbers for term in terms) + sum(term.size for term in others) < n:
         dropped, points = sum(v.data.dropped for v in terms), sum(v.data.y.size for v in terms)
         after = f", once {dropped} with a missing value are dropped" * bool(dropped)
         raise ValueError(f"There are too few points to fit {n} parameters: {points}{after}.")
 
 
+@dataclass(slots=True)
 class _Finder:
     """Finds the best fit of each objective that it is given, and notes how it found the last."""
 
-    def __init__(self, objective: Objective, start: Start, absolute: bool, asked: Asked) -> None:
-        self._objective, self._start, self._absolute, self._asked = (
-            objective,
-            start,
-            absolute,
-            asked,
-        )
-        self.origin: Array | None = None
-        self.search: Search | None = None
+    first: Numbers | None  #: the residuals of a lone curve at the caller's start
+    absolute: bool
+    asked: Asked
+    origin: Array | None = None
+    search: Search | None = None
 
     def __call__(self, objective: Objective, p: Array | None) -> Outcome:
-        start = self._start
-        if objective is not self._objective:  # it has priors
-            p = start.p if p is None else p
-            first = objective.guarded().residuals(p)
-            start = Start(p, all_finite(first), first)
-            if not (start.is_finite or objective.parameters.may_search(self._asked)):
-                require_finite(objective)
+        first = self.first if len(objective.terms) == 1 else None
+        p, self.first = objective.parameters.free_start if p is None else p, None
         # Where the data alone needed a search, the priors may prefer another of their minima.
         is_doubted = self.search is not None
-        outcome, self.origin, self.search = best_fit(
-            objective, start, self._absolute, self._asked, search_any, None, is_doubted
-        )
-        return outcome
+        try:
+            found = best_fit(
+                objective, p, first, self.absolute, self.asked, search_any, None, is_doubted
+            )
+        except BadStartError as error:
+            refusal = error
+        else:
+            outcome, self.origin, self.search = found
+            return outcome
+        require_finite(objective)  # which says more
+        raise refusal
 
 
 def fit_datasets(datasets: Mapping[str, Dataset], shared: Shared) -> Fit:
     """A lone data set with no name takes that of its model's response."""
     p0, absolute, fixed, bounds, tie, priors, loss, f_scale, control, specfile, search = shared
     beliefs = as_beliefs(priors)
-    statement = stated([*datasets.values()], p0, fixed, bounds, tie, beliefs)
-    parameters, asked = statement.parameters, as_search(search)
-    if (shape := parameters.start.shape)[1:]:
+    models, arguments, parameters = stated([*datasets.values()], p0, fixed, bounds, tie, beliefs)
+    if parameters.start.ndim > 1:
         given = "p0, bounds and priors" if beliefs else "p0 and bounds"
+        shape = parameters.start.shape
         raise ValueError(f"{given} take one number for each parameter; got shape {shape}.")
-    options = as_options(parameters, loss, f_scale, control, specfile)
-    priors = [Prior.of(text, belief, parameters) for text, belief in beliefs.items()]
+    options, asked = as_options(parameters, loss, f_scale, control, specfile), as_search(search)
     with np.errstate(all="ignore"):  # a trial step may overflow, and is then shortened
-        for prior in priors:
-            prior.check(parameters)
-        terms, fitted = _curves(
-            datasets, statement, options, may_search := parameters.may_search(asked)
-        )
-        objective = Objective(terms, parameters, options)
-        start = start_of(objective, fitted)
-        del fitted  # it is as long as the data
-        if not (start.is_finite or may_search):
-            require_finite(objective)
-        _require_enough(objective, priors)
-        absolute = bool(absolute) or any(term.is_absolute for term in terms)
-        estimation = estimate(
-            objective, priors, absolute, find := _Finder(objective, start, absolute, asked)
-        )
-        found = Found(estimation.found, find.origin, find.search)
-        return fit_from(estimation.objective, found, *estimation[2:], absolute)
+        others: list[Term] = []
+        for text, belief in beliefs.items():
+            others.append(Prior.of(text, belief, parameters).checked(parameters))
+        terms, find = [], _Finder(None, bool(absolute), asked)
+        for k, (name, dataset) in enumerate(datasets.items()):
+            term, find.first = _curve(
+                name, dataset, models[k], arguments[k], parameters, options, asked
+            )
+            find.absolute |= term.is_absolute
+            terms.append(term)
+        _require_enough(terms, others, options.n)
+        estimation = estimate(Objective(terms, parameters, options), others, find.absolute, find)
+        return fit_from(estimation, find.absolute, find.origin, find.search)

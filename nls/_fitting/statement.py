@@ -76,6 +76,14 @@ def stated(
     tie: Any,
     beliefs: Mapping[str, Belief],
 ) -> Statement:
+    if fixed is bounds is tie is datasets[0].per is None and not (
+        datasets[1:] or beliefs or hasattr(p0, "_fields")
+    ):
+        (model,) = _models(datasets, p0, ())
+        if not model.per:  # the usual case, quickly
+            names = model.names
+            parameters = as_parameters(names, names, model.defaults, p0, None, None, {}, {})
+            return Statement([model], [Arguments(names)], parameters)
     texts = {} if tie is None else as_texts(tie)
     others = [*(named_in(fixed) or ()), *texts, *filter(str.isidentifier, beliefs)]
     bases = _bases(models := _models(datasets, p0, others))

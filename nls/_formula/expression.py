@@ -60,11 +60,6 @@ class Expression:
         row, column = np.sort(np.indices((n, n)), axis=0)[::-1]
         return [layers[0], layers[1 : 1 + n], layers[1 + n + row * (row + 1) // 2 + column]]
 
-    def on_vector(self, names: Sequence[str], values: Array, variable: str, x: Array) -> Array:
-        """The value, quickly, for one contiguous vector x, and a number for each other name."""
-        tape = _tape(self.root, (), False, tuple(names), (variable,))
-        return np.asarray(tape.evaluate(values.tolist(), [x], len(x))[0])
-
     def for_each(
         self,
         names: Sequence[str],

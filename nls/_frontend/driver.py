@@ -29,12 +29,16 @@ def _session(control: Control, residuals: Residuals, patterns: Any, options: Opt
     return Session(control, n, m, patterns, weights, options.box, sizes, steps)
 
 
-def _run(residuals: Residuals, x: Array, options: Options, mapper: Mapper | None) -> Solution:
+def _run(
+    residuals: Residuals, x: Array, options: Options, control: Control | None, mapper: Mapper | None
+) -> Solution:
     """A pattern that grows needs a new session, which goes on from the last."""
     c, derivatives = residuals.first, Derivatives(residuals, x, options)
     products = derivatives.operator is not None
     options.check_jacobian(c.size, derivatives.is_dense, products)
-    control, monitor = controls_for(options, derivatives.is_dense), Monitor.if_needed(options)
+    if control is None or not derivatives.is_dense:
+        control = controls_for(options, derivatives.is_dense)
+    monitor = Monitor.if_needed(options)
     earlier: Inform | None = None
     while True:
         session = _session(control, residuals, derivatives.patterns(), options)
@@ -86,9 +90,14 @@ def _answer(
         monitor.watch(session, result)
 
 
-def solve(residuals: Residuals, x0: Array, options: Options) -> Solution:
-    """Solve from the point at which `residuals` was first evaluated."""
+def solve(
+    residuals: Residuals, x0: Array, options: Options, control: Control | None = None
+) -> Solution:
+    """Solve from the point at which `residuals` was first evaluated.
+
+    `control` is what `controls_for` gives for these options and a dense J, if that is known.
+    """
     if options.workers is None:
-        return _run(residuals, x0, options, None)
+        return _run(residuals, x0, options, control, None)
     with mapping(options.workers, residuals) as mapper:
-        return _run(residuals, x0, options, mapper)
+        return _run(residuals, x0, options, control, mapper)

@@ -43,6 +43,10 @@ def _as_vector(value: Any) -> Numbers:
     return values.ravel()
 
 
+class BadStartError(ValueError):
+    """The residuals are not finite at the start."""
+
+
 class Residuals:
     """The value at the start settles the rows: how many, which are masked, and whether complex.
 
@@ -63,7 +67,7 @@ class Residuals:
             raise ValueError("There are no residuals: they are empty, or all masked.")
         if not all_finite(self.first):
             i = int(np.isfinite(self.first).argmin())
-            raise ValueError(
+            raise BadStartError(
                 f"Residuals are not finite in the initial point: residual {i % self.size} is "
                 f"{self.first[i]}."
             )

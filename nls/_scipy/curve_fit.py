@@ -17,7 +17,6 @@ from nls._fitting.parameters.arguments import Arguments
 from nls._fitting.parameters.parameter_map import ParameterMap
 from nls._fitting.search.best_fit import Found, best_fit
 from nls._fitting.search.record import MISSES, OUT_OF_TIME, as_search
-from nls._fitting.single import start_of
 from nls._fitting.solving.loop import solver_residuals
 from nls._fitting.solving.variance import scaled, variance
 from nls._fitting.terms.kinds import curve_term
@@ -134,15 +133,17 @@ def curve_fit(
     if term.size > data.y.size:
         _for_both_parts(options, data.y.size)
     objective = Objective([term], parameters, options)
-    begun = start_of(objective, [first])
-    if "factor" in kwargs and begun.is_finite:
-        residuals = solver_residuals(objective, term.noise.residuals(first))
+    assert first is not None
+    residuals = None if term.is_compiled else term.noise.residuals(first)
+    if "factor" in kwargs and all_finite(first):
+        at_start = solver_residuals(objective, term.noise.residuals(first))
         exact = objective.jacobian if objective.is_exact else None
         options.initial_radius = minpack.first_radius(
-            kwargs["factor"], residuals, exact, start, options
+            kwargs["factor"], at_start, exact, start, options
         )
+        objective = objective.with_options(options)
 
-    found = best_fit(objective, begun, absolute_sigma, search)
+    found = best_fit(objective, start, residuals, absolute_sigma, search)
     outcome = found.outcome
     assert isinstance(outcome.covariance, Covariance)
     if not outcome.success:

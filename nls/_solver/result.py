@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
+from functools import lru_cache
 from operator import itemgetter
 from struct import Struct, calcsize
 from typing import Any, NamedTuple
@@ -118,6 +119,12 @@ _numbers = _getter(field.name for field in fields(Inform) if field.type in (int,
 _STATUSES = {int(status): status for status in Status}
 
 
+@lru_cache(256)
+def _text(characters: bytes) -> str:
+    """Most solves end with one of a few."""
+    return characters.partition(b"\0")[0].decode("utf-8", "replace")
+
+
 def blank_inform() -> Inform:
     """With all its counts at zero."""
     return inform_from(ffi.new("struct nls_inform_type *"))
@@ -126,6 +133,6 @@ def blank_inform() -> Inform:
 def inform_from(struct: Any) -> Inform:
     """A copy of the core's struct."""
     members = _LAYOUT.unpack_from(ffi.buffer(struct))
-    texts = [each.partition(b"\0")[0].decode("utf-8", "replace") for each in _texts(members)]
+    texts = map(_text, _texts(members))
     every: Any = _STATUSES[_status(members)], *texts, Time(*_times(members)), *_numbers(members)
     return Inform(*every)

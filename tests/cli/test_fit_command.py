@@ -143,7 +143,11 @@ def test_the_origin_of_dates_is_reported(nls_fit, monkeypatch):
     assert result["params"] == pytest.approx({"a": 3, "b": 2})
     assert result["origins"] == {"day": {"origin": "2024-02-01", "unit": "days"}}
     labels = {}
-    monkeypatch.setattr(nls.Fit, "plot", lambda _, path, **given: labels.update(given))
+
+    def note_labels(figure, *_, **__):
+        labels.update(xlabel=figure.axes[1].get_xlabel(), ylabel=figure.axes[0].get_ylabel())
+
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", note_labels)
     out = nls_fit(table, line, "--monthfirst", "--plot", "fit.png")[1]
     assert out.endswith("\nday is in days since 2024-01-02.\n")
     assert labels == {"xlabel": "Day (days since 2024-01-02)", "ylabel": "y"}

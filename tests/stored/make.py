@@ -103,12 +103,16 @@ FITS = {
     "dates": ((of_dates, DAYS, Y), {}),
     "searched": ((FORMULA, 1e6 * T, Y), {}),
     "traced": ((nls.trace(decay), T, Y), {"tie": {"k": "a/4"}}),
+    "priors": ((FORMULA, T, Y), {"priors": {"k": (0.75, 0.02), "log(a)": (1, 0.5)}}),
     "no counts": (("a - b*t", T, np.rint(9 * Y) * (T < 2), [30, 5]), {"likelihood": "poisson"}),
 }
 
 
 def results():
     yield from ((name, nls.fit(*given, **options)) for name, (given, options) in FITS.items())
+    counts = nls.Dataset("n*exp(-k*t)", T, np.rint(9 * Y), likelihood="poisson")
+    yield "joint", nls.fit_joint({"y": nls.Dataset(FORMULA, T, Y, sigma=0.03), "counts": counts})
+    yield "Fits by label", nls.fit_many(FORMULA, T, Y, by=RUN)
     yield "Fits", nls.fit_many(FORMULA, T, [Y, 2 * Y, np.nan * Y])
     yield "Fits of a function", nls.fit_many(decay, T, [Y, 2 * Y], fixed={"k": 0.7})
     yield "least_squares", nls.least_squares(residuals, [1, 1], bounds=(0, 2.5))
@@ -150,6 +154,10 @@ def answers(name, result):
     said = {"members": plain(result)}
     if isinstance(result, nls.Fit):
         said["conf_int"] = plain(result.conf_int(0.9))
+    if name == "joint":
+        said["predict"] = plain(result.predict(T))
+    if name == "Fits by label":
+        said["whole"] = plain(result["left"])
     if name in FITS and name != "lambda":
         x = FITS[name][0][1]
         said |= plain({"predict": result.predict(x), "band": result.band(x, 0.9, sigma=0.5)})
@@ -164,8 +172,8 @@ def saved(result):
 
 
 def write(path):
-    kept = {
-        name: (pickle.dumps(each), answers(name, each), *(saved(each) if name in FITS else ()))
-        for name, each in results()
-    }
+    kept = {}
+    for name, each in results():
+        text_and_report = saved(each) if isinstance(each, nls.Fit) else ()
+        kept[name] = (pickle.dumps(each), answers(name, each), *text_and_report)
     Path(path).write_bytes(lzma.compress(pickle.dumps(kept)))

@@ -63,10 +63,8 @@ class Labels(NamedTuple):
 
     def of_others(self, given: Any, parameter: str) -> "Labels":
         """For other points, whose labels must be among these."""
-        new, known = (
-            as_labels(self.column or f"per[{parameter!r}]", given, self.column),
-            {*self.texts},
-        )
+        new = as_labels(self.column or f"per[{parameter!r}]", given, self.column)
+        known = {*self.texts}
         unknown = [text for text in new.texts if text not in known]
         if unknown or (new.codes == MISSING).any():
             what = f"the label {unknown[0]!r}" if unknown else "a missing label"

@@ -23,10 +23,8 @@ def correlated(estimates: Estimates, least: float) -> list[tuple[str, str, float
     """
     if (block := estimates.errors.block) is None:
         return []
-    matrix, names = (
-        correlations(block, np.sqrt(block.diagonal())),
-        estimates.errors.parameters.free_names,
-    )
+    matrix = correlations(block, np.sqrt(block.diagonal()))
+    names = estimates.errors.parameters.free_names
     places = np.argwhere(np.triu(np.abs(matrix) >= least, 1))
     pairs = [(names[i], names[j], matrix[i, j]) for i, j in places]
     return sorted(pairs, key=lambda pair: -abs(pair[2]))
@@ -51,12 +49,10 @@ def _runaways(estimates: Estimates) -> Iterator[str]:
     """Parameters that have moved far, to where their errors dwarf them."""
     if estimates.start is None or not estimates.dof:
         return
-    names, values, errors, held = (
-        estimates.names,
-        estimates.values,
-        estimates.stderr,
-        {*estimates.at_bound, *estimates.tied},
-    )
+    names = estimates.names
+    values = estimates.values
+    errors = estimates.stderr
+    held = {*estimates.at_bound, *estimates.tied}
     lost = [j for j in np.flatnonzero(errors > _LOST * np.abs(values)) if names[j] not in held]
     pairs = correlated(estimates, _ALMOST_FULL) if lost[1:] else []
     lost_names = {names[j] for j in lost}

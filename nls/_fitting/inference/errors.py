@@ -60,12 +60,14 @@ class Errors(ABC):
         """Of all the parameters."""
         return self._variances if self.is_large else self.matrix.diagonal()
 
-    @cached_property
+    @property
     def matrix(self) -> Array:
         """The covariance of all the parameters."""
+        return self._free_matrix() if self.parameters.all_are_free else self._matrix_with_held
+
+    @cached_property
+    def _matrix_with_held(self) -> Array:
         parameters, block, factor = self.parameters, self._free_matrix(), self.factor
-        if parameters.all_are_free:
-            return block
         matrix = np.zeros((self.values.size,) * 2)
         matrix[np.ix_(parameters.free, parameters.free)] = block
         if parameters.ties and parameters.free:
@@ -92,7 +94,7 @@ class DenseErrors(Errors):
 
     @property
     def is_large(self) -> bool:
-        return self.values.size > max(_MOST_AT_ONCE, len(self._block))
+        return self.values.size > _MOST_AT_ONCE and not self.parameters.all_are_free
 
     @property
     def block(self) -> Array:

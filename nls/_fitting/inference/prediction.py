@@ -66,10 +66,8 @@ class Prediction:
         values, stderr, given = estimates.values, estimates.stderr, arguments.of(estimates.values)
         sizes, is_known = np.where(values == 0, 1, np.abs(values)), (stderr > 0) & (stderr < np.inf)
         steps = np.maximum(_SHARE_OF_ERROR * stderr, _LEAST_SHARE * sizes)
-        steps, limits = (
-            np.where(is_known, steps, _SHARE_OF_VALUE * sizes),
-            estimates.errors.parameters.limits,
-        )
+        steps = np.where(is_known, steps, _SHARE_OF_VALUE * sizes)
+        limits = estimates.errors.parameters.limits
         sides = [arguments.of(np.clip(values + sign * steps, *limits)) for sign in (-1, 1)]
         layers = []
         for j, (below, above) in enumerate(zip(*sides, strict=True)):

@@ -18,7 +18,8 @@ from nls._fitting.many.chunk import Report, blank, fit_chunk
 from nls._fitting.many.parallel import Piece, run_pieces
 from nls._fitting.many.task import Plan, Rows, Task, rows_between, tried_model, usual_chunk_size
 from nls._fitting.results.fit import Fit
-from nls._fitting.results.fits import Fits
+from nls._fitting.results.fits import Fits, copy_fits
+from nls._fitting.search import tuning
 from nls._fitting.single import Shared, fit_datasets
 from nls._frontend.progress import Progress
 from nls._solver.arrays import Array
@@ -42,10 +43,8 @@ class Table:
         self.shape: Shape = self.y.shape
         if self.y.ndim != 1:
             raise ValueError(f"With by, Y must be one column of numbers; got shape {self.shape}.")
-        self.x, self.given_y = (
-            copied(model.at_points(model.read(x), Y, self.shape), self.shape),
-            copied(Y, self.shape),
-        )
+        self.x = copied(model.at_points(model.read(x), Y, self.shape), self.shape)
+        self.given_y = copied(Y, self.shape)
         self.sigma = (
             None if sigma is None else as_sigma(*model.errors_and_units(sigma, Y), self.shape)
         )
@@ -80,6 +79,33 @@ def _pieces(
         size = min(size, math.ceil(alike.size / threads)) if plan.model.reads_columns else 1
         for groups in np.split(alike, range(size, alike.size, size)):
             yield groups, partial(_fit_groups, plan, table, rows, groups)
+
+
+def _from_typical_fit(plan: Plan, rows: Rows, fits: Fits) -> tuple[Plan, Rows] | None:
+    """For local fits in which the best determined group supplies the starts that were missing.
+
+    Where two terms can change places, as in a sum of decays, a search may leave them in either
+    order, and a column of the table would mix the two. From one start, they keep one order.
+    """
+    parameters = plan.parameters
+    unstarted = [parameters.free[j] for j in parameters.unstarted]
+    with np.errstate(all="ignore"):
+        spreads = np.abs(fits.stderr / fits.values)[:, unstarted].max(axis=1, initial=0)
+    if not (plan.may_search and unstarted and np.isfinite(spreads).any() and len(fits) > 1):
+        return None
+    each = plan.parameters_in(rows, len(fits))
+    start = each.start.copy()
+    start[:, unstarted] = fits.values[np.nanargmin(spreads), unstarted]
+    if each.box:
+        start[:, each.free] = np.clip(start[:, each.free], *each.box)
+    return replace(plan, asked=False), rows | {"start": start}
+
+
+def _take_if_no_worse(others: Fits, fits: Fits) -> None:
+    is_no_worse = ~(others.chisqr > fits.chisqr * (1 + tuning.SAME_CHISQR))
+    others.iterations[:] = fits.iterations[:] = fits.iterations + others.iterations
+    chosen = np.flatnonzero(others.success & is_no_worse)
+    copy_fits(others, fits, chosen, chosen)
 
 
 class _WholeFits:
@@ -139,6 +165,11 @@ def fit_by_label(
 ) -> Fits:
     fits = blank(plan, len(labels.texts))
     run_pieces(_pieces(plan, table, rows, chunk_size, threads), fits, threads, bar)
+    if (again := _from_typical_fit(plan, rows, fits)) is not None:
+        others = blank(again[0], len(fits))
+        pieces = _pieces(again[0], table, again[1], chunk_size, threads)
+        run_pieces(pieces, others, threads, Progress())
+        _take_if_no_worse(others, fits)
     levels = [
         each.item() if isinstance(each, np.number | np.bool_ | np.str_) else each
         for each in labels.levels

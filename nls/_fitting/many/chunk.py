@@ -17,6 +17,7 @@ from nls._fitting.terms.kinds import batch_term
 from nls._fitting.terms.objective import Objective
 from nls._fitting.terms.outcome import Outcomes
 from nls._fitting.terms.prior import Prior
+from nls._fitting.terms.term import Term
 from nls._solver.arrays import Array
 
 Report = Callable[[int], None]
@@ -55,11 +56,9 @@ class _Finder:
         self._plan, self._tally, self.searched = plan, tally, np.zeros(count, bool)
 
     def __call__(self, objective: Objective, p: Array | None) -> Outcomes:
-        plan, tally, p = (
-            self._plan,
-            self._tally,
-            objective.parameters.free_start if p is None else p,
-        )
+        plan = self._plan
+        tally = self._tally
+        p = objective.parameters.free_start if p is None else p
         if not plan.may_search:
             return solve(objective, p, None, tally)  # type: ignore[no-any-return]
         found: Outcomes = solve(objective, p, None, lambda _: tally(0))
@@ -97,13 +96,13 @@ def fit_chunk(task: Task, report: Report) -> Fits:
     with np.errstate(all="ignore"):
         sound, objective = _sound_fits(task, fits)
         if objective is not None:
-            count, beliefs = (
-                len(objective.parameters.start),
-                plan.beliefs_in(rows_between(task.rows, sound)),
-            )
-            priors = [Prior.of(*each, objective.parameters, count) for each in beliefs.items()]
+            count = len(objective.parameters.start)
+            beliefs = plan.beliefs_in(rows_between(task.rows, sound))
+            others: list[Term] = [
+                Prior.of(*each, objective.parameters, count) for each in beliefs.items()
+            ]
             find = _Finder(plan, count, tally)
-            _record(estimate(objective, priors, plan.absolute, find), fits, sound)
+            _record(estimate(objective, others, plan.absolute, find), fits, sound)
             if fits.searched is not None:
                 fits.searched[sound] = find.searched
     tally(tally.left)

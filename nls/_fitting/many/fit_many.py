@@ -124,10 +124,8 @@ def fit_many(
     labels = None if by is None else labels_for(by, x, Y)
     data = Y if labels else as_data(Y)
     leading = (len(labels.texts),) if labels else tuple(data.shape[:-1])
-    dataset, beliefs = (
-        Dataset(model, x, Y, sigma=sigma, jac=jac, likelihood=likelihood),
-        as_beliefs(priors),
-    )
+    dataset = Dataset(model, x, Y, sigma=sigma, jac=jac, likelihood=likelihood)
+    beliefs = as_beliefs(priors)
     (named,), (arguments,), parameters = stated([dataset], p0, fixed, bounds, tie, beliefs)
     if arguments.groups:
         raise ValueError(
@@ -136,14 +134,12 @@ def fit_many(
         )
     rows, parameters = rows_of_parameters(parameters, beliefs, leading)
     for text in beliefs:
-        Prior.of(text, Belief(np.zeros(()), np.ones(())), parameters).check(parameters)
+        Prior.of(text, Belief(np.zeros(()), np.ones(())), parameters).checked(parameters)
     options = as_options(parameters, loss, None if f_scale == 1 else f_scale, control, specfile)
     noise = checked_noise(dataset, named, options)
-    absolute, asked, caught = (
-        bool(absolute_sigma) or noise.is_absolute,
-        as_search(search),
-        _as_exceptions(catch),
-    )
+    absolute = bool(absolute_sigma) or noise.is_absolute
+    asked = as_search(search)
+    caught = _as_exceptions(catch)
     plan = Plan(
         named,
         arguments,

@@ -44,10 +44,8 @@ def run_pieces(pieces: Iterable[Piece], fits: Fits, threads: int, progress: Prog
 
 
 def fit_on_threads(task: Task, threads: int, progress: Progress) -> Fits:
-    fits, turns = (
-        blank(task.plan, count := len(task)),
-        math.ceil(count / (threads * task.chunk_size)),
-    )
+    fits = blank(task.plan, count := len(task))
+    turns = math.ceil(count / (threads * task.chunk_size))
     size = math.ceil(count / (threads * turns))  # so that the threads end together
     spans = ((first, first + size) for first in range(0, count, size))
     pieces = ((slice(*span), partial(_fit_between, task, *span)) for span in spans)

@@ -116,16 +116,14 @@ class FormulaModel(Model):
 
     def bind(
         self, x: Any, points: Points, start: Values, rules: Rules, may_search: bool
-    ) -> tuple[BoundModel, Numbers]:
+    ) -> tuple[BoundModel, None]:
         shape, kept, _ = points
         own = {name: column.copy() if kept is None else column[kept] for name, column in x.items()}
         bound = BoundFormula(self, own, shape if kept is None else (int(kept.sum()),), kept)
-        return bound, bound.values(start)
+        return bound, None
 
-    def bind_vector(self, x: Array, start: Array, rules: Rules) -> tuple[BoundModel, Numbers]:
-        (name,), x = self.variables, x.copy()
-        first = self.right.on_vector(self.names, start, name, x)
-        return BoundFormula(self, {name: x}, x.shape), first
+    def bind_vector(self, x: Array, start: Array, rules: Rules) -> tuple[BoundModel, None]:
+        return BoundFormula(self, {self.variables[0]: x.copy()}, x.shape), None
 
     def split_rows(self, x: Any, Y: Any, shape: Shape) -> tuple[Any, list[Any]]:
         return split_columns(self.read(x), Y, shape, as_variable)

@@ -27,7 +27,7 @@ class FunctionModel(CalledModel):
 
     @property
     def text(self) -> str:
-        return f"{self.name}({', '.join(['x', *self.names])})"
+        return f"{self.name}(x, {', '.join(self.names)})"
 
     @property
     def name(self) -> str:

@@ -16,6 +16,15 @@ from nls._frontend.data import Flags, Numbers
 from nls._solver.arrays import Array
 
 
+def by_name(names: list[str], arguments: Values, kept: Flags | None) -> dict[str, Any]:
+    """Of one fit. Those with a value for each point become vectors over the kept ones."""
+    if isinstance(arguments, np.ndarray):
+        return dict(zip(names, arguments.tolist(), strict=True))
+    points: Any = ... if kept is None else kept
+    pairs = zip(names, arguments, strict=True)
+    return {name: each[points].ravel() if np.ndim(each) else each for name, each in pairs}
+
+
 def graph_layers(
     trace: Trace, names: list[str], arguments: Values, m: int, by: list[str], kept: Flags | None
 ) -> Array:
@@ -29,10 +38,7 @@ def graph_layers(
             layers = expression.layers(columns | dict(zip(names, arguments, strict=True)), by)
         shape = len(layers), arguments.shape[1], m
     else:
-        if not isinstance(arguments, np.ndarray):
-            points: Any = ... if kept is None else kept
-            arguments = [each[points].ravel() if np.ndim(each) else each for each in arguments]
-        layers = expression.layers(columns | dict(zip(names, arguments, strict=True)), by)
+        layers = expression.layers(columns | by_name(names, arguments, kept), by)
         layers, shape = (layers if layers.ndim > 1 else layers[:, None]), (len(layers), m)
     return np.asarray(layers if layers.shape == shape else np.broadcast_to(layers, shape).copy())
 

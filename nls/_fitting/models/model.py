@@ -77,14 +77,16 @@ class Model(ABC):
     @abstractmethod
     def bind(
         self, x: Any, points: Points, start: Values, rules: Rules, may_search: bool
-    ) -> tuple["BoundModel", Numbers]:
+    ) -> tuple["BoundModel", Numbers | None]:
         """The model at these points, and its values there for the arguments `start`.
 
         All trying of x's forms, and any tracing, happens here. If a search may follow, the values
-        need not be finite.
+        need not be finite. A model that is known to be real may give None for them.
         """
 
-    def bind_vector(self, x: Array, start: Array, rules: Rules) -> tuple["BoundModel", Numbers]:
+    def bind_vector(
+        self, x: Array, start: Array, rules: Rules
+    ) -> tuple["BoundModel", Numbers | None]:
         """The same, for an `only_variable` that is a vector with no gaps. It may be quicker."""
         return self.bind(x, Points(x.shape), start, rules, True)
 

@@ -13,7 +13,7 @@ from nls._fitting.data.rows import Own
 from nls._fitting.models.called import BoundCall
 from nls._fitting.models.called_rows import BoundRows, CalledBatch, as_columns, called_batch
 from nls._fitting.models.function import FunctionModel
-from nls._fitting.models.graph import BoundGraph, GraphBatch, graph_layers
+from nls._fitting.models.graph import BoundGraph, GraphBatch, by_name, graph_layers
 from nls._fitting.models.model import BatchModel, BoundModel, Points, Trial, Values
 from nls._formula.tracing.traced import Trace, compare, marks, record
 from nls._frontend.data import Numbers
@@ -101,9 +101,7 @@ class BoundTrace(BoundCall):
         return graph_layers(self.graph, names, arguments, m, names, self.kept)[1:]
 
     def check(self, arguments: Values, values: Numbers) -> None:
-        points: Any = ... if self.kept is None else self.kept
-        flat = (each[points].ravel() if np.ndim(each) else each for each in arguments)
-        compare(self.graph, dict(zip(self.source.names, flat, strict=True)), values)
+        compare(self.graph, by_name(self.source.names, arguments, self.kept), values)
 
     def abscissae(self) -> list[Array]:
         return [self.graph.columns[name] for name in self.graph.variables]

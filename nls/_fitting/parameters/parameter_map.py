@@ -26,10 +26,10 @@ class ParameterMap:
     unstarted: list[int] = field(default_factory=list)  #: the places, among those, with no start
     ties: Ties | None = None
     guessed: list[int] = field(default_factory=list)  #: those of them that begin at a prior's mean
+    all_are_free: bool = field(init=False)
 
-    @property
-    def all_are_free(self) -> bool:
-        return len(self.free) == len(self.names)
+    def __post_init__(self) -> None:
+        self.all_are_free = len(self.free) == len(self.names)
 
     @property
     def free_names(self) -> list[str]:
@@ -56,7 +56,7 @@ class ParameterMap:
 
     def expand(self, p: Array) -> Array:
         """The values of all the parameters."""
-        if len(self.free) == len(self.names):
+        if self.all_are_free:
             return p
         values = np.empty((*p.shape[:-1], len(self.names)), p.dtype)
         values[:], values[..., self.free] = self.start, p

@@ -4,14 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from nls._fitting.estimation import Estimation
 from nls._fitting.inference.errors import errors_of
 from nls._fitting.inference.estimates import Estimates, scaling_of
 from nls._fitting.results.fit import Fit, fit_of
-from nls._fitting.search.best_fit import Found
+from nls._fitting.search.record import Search
 from nls._fitting.solving.scale import measured
 from nls._fitting.solving.variance import robust_scatter
 from nls._fitting.terms.curve import CurveTerm, Response
-from nls._fitting.terms.objective import Objective
+from nls._solver.arrays import Array
 
 
 def _name_of(loss: Any) -> str:
@@ -27,16 +28,18 @@ def _title_and_likelihood(responses: list[Response]) -> tuple[str, str]:
 
 
 def fit_from(
-    objective: Objective, found: Found, dof: int, variance: Any, unit: Any, absolute: bool
+    estimation: Estimation, absolute: bool, origin: Array | None, search: Search | None
 ) -> Fit:
-    """`variance` scales the covariance, and chi-square is reported in the `unit`."""
-    (outcome, origin, search), parameters = found, objective.parameters
+    """`origin` is where the last fit began, if a search chose that."""
+    objective, outcome, dof, variance, unit = estimation
+    parameters = objective.parameters
     names, free, box, ties = parameters.names, parameters.free, parameters.box, parameters.ties
     p, values, is_robust = outcome.p, parameters.expand(outcome.p), objective.is_robust
-    responses, data_chisqr, variance = [], outcome.chisqr, float(variance)
+    responses, data_chisqr, variance, dropped = [], outcome.chisqr, float(variance), 0
     for term, c in zip(outcome.terms, objective.split(outcome.c), strict=True):
         if isinstance(term, CurveTerm) and term.is_response:
             responses.append(term.response(values, c))
+            dropped += responses[-1].dropped
         else:
             data_chisqr -= float(c @ c)
     (title, likelihood), tied = _title_and_likelihood(responses), dict(ties.texts) if ties else {}
@@ -47,11 +50,13 @@ def fit_from(
         title,
         list(names),
         values,
-        [names[j] for j in parameters.held if names[j] not in tied],
+        []
+        if parameters.all_are_free
+        else [names[j] for j in parameters.held if names[j] not in tied],
         [names[free[j]] for j in np.flatnonzero((p <= box[0]) | (p >= box[1]))] if box else [],
         float(outcome.chisqr / unit),
         int(dof),
-        sum([each.dropped for each in responses]),
+        dropped,
         absolute,
         _name_of(objective.control.loss) if is_robust else "linear",
         outcome.success,

@@ -38,7 +38,7 @@ class _Undefined(ValueError, AttributeError):
 
 @dataclass(eq=False, repr=False)
 class Fit:
-    """What `nls.fit` or `nls.fit_joint` found. It prints as a report, and shows as a table in a notebook.
+    """What a fit found. It prints as a report, and shows as a table in a notebook.
 
     The arrays follow the order of `names`. A fixed parameter has a standard error of 0, and one
     that the data do not determine has inf.
@@ -166,10 +166,8 @@ class Fit:
     def _for_responses(
         self, ask: Callable[[Prediction], Any], x: Any, per: Any, response: str | None
     ) -> Any:
-        terms, estimates = (
-            {term.name: term for term in self._with_model().responses},
-            self._estimates,
-        )
+        terms = {term.name: term for term in self._with_model().responses}
+        estimates = self._estimates
         if response is not None and response not in self.responses:
             raise ValueError(
                 f"response must be one of {listing(self.responses)}; got {response!r}."

@@ -40,9 +40,8 @@ class Fits:
     searched: NDArray[np.bool_] | None = None
     misses: NDArray[np.bool_] | None = None  #: whether each curve misses its data
     labels: list[Any] | None = field(default=None, kw_only=True)  #: of the groups, with `by`
-    _whole: Any = field(
-        default=None, kw_only=True
-    )  # by place, each group's Fit, or why it has none
+    # By place, each group's Fit, or why it has none.
+    _whole: Any = field(default=None, kw_only=True)
 
     @property
     def success(self) -> NDArray[np.bool_]:
@@ -135,9 +134,9 @@ def _arrays(fits: Fits) -> dict[str, NDArray[Any]]:
     return {name: each for name, each in members if isinstance(each, np.ndarray)}
 
 
-def copy_fits(part: Fits, whole: Fits, places: Any) -> None:
+def copy_fits(part: Fits, whole: Fits, places: Any, chosen: Any = ...) -> None:
     for name, array in _arrays(part).items():
-        getattr(whole, name)[places] = array
+        getattr(whole, name)[places] = array[chosen]
 
 
 def as_maps(fits: Fits, leading: Shape) -> Fits:

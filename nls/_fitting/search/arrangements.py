@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nls._fitting.search import tuning
 from nls._fitting.search.evaluator import Evaluator
 from nls._formula.graph import walk
 from nls._formula.shapes import Kind, shape_of
 from nls._solver.arrays import Array
 
-_MOST_PEAKS = 6  # the moves grow as the square of this
 #: A moved peak starts again from an ordinary shape.
 _ORDINARY = {Kind.FRACTION: 0.5, Kind.ASYMMETRY: 0.1, Kind.EXPONENT: 1.5}
 
@@ -56,7 +56,7 @@ def _peaks(evaluator: Evaluator, sampled: list[int]) -> Iterator[_Peak]:
 
 class Arrangements:
     def __init__(self, evaluator: Evaluator, sampled: list[int]) -> None:
-        self._evaluator, self._peaks = evaluator, [*_peaks(evaluator, sampled)][:_MOST_PEAKS]
+        self._evaluator, self._peaks = evaluator, [*_peaks(evaluator, sampled)][: tuning.MOST_PEAKS]
 
     def _moves(self, p: Array) -> Iterator[Array]:
         for one, other in combinations(self._peaks, 2):

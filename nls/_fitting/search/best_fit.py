@@ -16,21 +16,15 @@ from nls._fitting.solving.solve import require_finite, solve
 from nls._fitting.terms.objective import Objective
 from nls._fitting.terms.outcome import Outcome
 from nls._frontend.data import Numbers, all_finite
+from nls._frontend.residuals import BadStartError
 from nls._solver.arrays import Array
 from nls._solver.enums import Status
 
 
-class Start(NamedTuple):
-    p: Array
-    is_finite: bool = True  #: whether the residuals are, there
-    residuals: Numbers | None = None  #: if they were costly to find
-
-
 class Found(NamedTuple):
     outcome: Outcome
-    origin: Array | None = (
-        None  #: where it began, if a search chose that, and so lowered chi-square
-    )
+    #: Where it began, if a search chose that, and so lowered chi-square.
+    origin: Array | None = None
     search: Search | None = None
 
 
@@ -162,23 +156,31 @@ def search_whole(task: Task) -> Found:
 
 def best_fit(
     objective: Objective,
-    start: Start,
+    start: Array,
+    first: Numbers | None,
     absolute: bool,
     asked: Asked,
     search: Callable[[Task], Found] = search_whole,
     limits: Budget | None = None,
     is_doubted: bool = False,
 ) -> Found:
-    """`limits` are those of a larger search that this is part of. `is_doubted` asks for the search
-    that a doubtful fit would get."""
+    """From the start, where the residuals are `first` if that is given.
+
+    `limits` are those of a larger search that this is part of. `is_doubted` asks for the search
+    that a doubtful fit would get. Unless one may follow, a bad start raises BadStartError.
+    """
     may_search, is_part = objective.parameters.may_search(asked), limits is not None
     if not (is_part or may_search):
-        return Found(solve(objective, start.p, start.residuals))
+        return Found(solve(objective, start, first))
     limits = limits or budget_for(objective.control, objective.options.max_nfev or math.inf)
-    local = solve(objective, start.p, start.residuals) if start.is_finite else None
+    try:
+        local = solve(objective, start, first)
+    except BadStartError:
+        if not may_search:
+            raise
+        local, limits.evaluated = None, limits.evaluated + 1
     with np.errstate(all="ignore"):
         if local is None:
-            limits.evaluated += 1
             return search(Task(objective, absolute, asked, local, limits))
         is_wanted = may_search and (asked or is_doubted or is_in_doubt(objective, local))
         if is_wanted or is_part:  # reading the counts would take a tenth of a small fit

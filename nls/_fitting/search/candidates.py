@@ -2,14 +2,11 @@
 
 import numpy as np
 
+from nls._fitting.search import tuning
 from nls._fitting.search.evaluator import Evaluator
 from nls._fitting.search.roles import Roles
 from nls._fitting.search.sampling import Draw, Random, Variable, any_kind, within
 from nls._solver.arrays import Array
-
-_MOST_VARIABLES = 8
-_BY_ROLE = 0.9  # the share of a parameter's values that follow what the graph says of it
-_BY_START = 0.3  # and that are its start, or within a factor of ten of it
 
 
 class Candidates:
@@ -19,7 +16,10 @@ class Candidates:
         random, kinds = self._random, []
         self._aimed: list[tuple[Variable, slice]] = []  # each with the residuals that aim it
         for curve in evaluator.curves:
-            y, rows = Variable(curve.data.y, random), [*curve.data.variables[:_MOST_VARIABLES]]
+            y, rows = (
+                Variable(curve.data.y, random),
+                [*curve.data.variables[: tuning.MOST_VARIABLES]],
+            )
             for row in rows or [np.arange(curve.data.y.size * 1.0)]:
                 self._aimed.append((x := Variable(row, random, curve.thinning), curve.rows))
                 kinds.append((1, any_kind(x, y, random)))
@@ -50,10 +50,12 @@ class Candidates:
         def draw(count: int) -> Array:
             values = plain
             if j in self._roles:
-                values = np.where(random.uniform(count) < _BY_ROLE, self._roles[j](count), values)
+                values = np.where(
+                    random.uniform(count) < tuning.BY_ROLE, self._roles[j](count), values
+                )
             if j in self._started:
                 near = evaluator.start[j] * np.where(np.arange(count) % 2, random.number(count), 1)
-                values = np.where(random.uniform(count) < _BY_START, near, values)
+                values = np.where(random.uniform(count) < tuning.BY_START, near, values)
             return np.where(np.isfinite(values), values, 1)
 
         return within(draw, evaluator.lower[j], evaluator.upper[j], random)(plain.size)
@@ -69,7 +71,7 @@ class Candidates:
         """The best fit, with one, two or three parameters from each fresh row."""
         count, random = len(fresh), self._random
         ranks = random.uniform((count, len(self.sampled))).argsort(axis=1)
-        is_new = ranks < random.among(np.array([1, 2, 2, 2, 3]), count)[:, np.newaxis]
+        is_new = ranks < random.among(np.array(tuning.REDRAWN), count)[:, np.newaxis]
         P = np.repeat(best[np.newaxis], count, axis=0)
         P[:, self.sampled] = np.where(is_new, fresh[:, self.sampled], P[:, self.sampled])
         return P

@@ -49,7 +49,10 @@ class _Counted(Objective):
     """It asks the budget before each evaluation."""
 
     __slots__ = ("budget",)
-    budget: Budget
+
+    def __init__(self, objective: Objective, budget: Budget) -> None:
+        super().__init__(objective.terms, objective.parameters, objective.options)
+        self.control, self.budget = objective.control, budget
 
     def residuals(self, p: Array) -> Numbers:
         self.budget.spend()
@@ -75,7 +78,7 @@ class Evaluator:
         terms = whole = [term.approximation().guarded() for term in objective.terms]
         self.is_compiled = all(term.graph() for term in terms)
         terms = [*map(_thinned, terms)] if self.is_compiled else terms
-        self._control = control = copy.copy(objective.control)
+        control = copy.copy(objective.control)
         loose = max(control.stop_orthogonal, tuning.LOOSE_TOLERANCE)
         control._update({"print_level": 0, "stop_orthogonal": loose})
         options = Options(options.n, options.box, options.jac, diff_step=options.diff_step)
@@ -137,10 +140,9 @@ class Evaluator:
         found = Descent(
             P.copy(), np.full((len(P), self.target.size), np.nan), np.zeros(len(P), bool)
         )
+        objective = _Counted(self._objective, self.budget)
         for k, p in enumerate(P):
-            self._control._set("maxit", self.budget.iterations_for(1, iterations))
-            objective = _Counted(*self._parts())
-            objective.budget = self.budget
+            self._limit(1, iterations)
             if all_finite(first := objective.residuals(p)) and not first.imag.any():
                 outcome = solve(objective, p, first)
                 self.budget.iterated += outcome.report.inform.iter
@@ -148,13 +150,15 @@ class Evaluator:
                 found.converged[k] = outcome.success
         return found
 
-    def _parts(self) -> tuple[Any, Any, Options]:
-        """Of a new objective, which reads the controls as they are now."""
-        return self._objective.terms, self._objective.parameters, self._objective.options
+    def _limit(self, fits: int, iterations: int) -> None:
+        """The controls are this evaluator's own, so they may be changed."""
+        control = self._objective.control
+        control._set("maxit", self.budget.iterations_for(fits, iterations))
+        self._objective.options.control = control
 
     def _descend_together(self, P: Array, iterations: int) -> Descent:
-        self._control._set("maxit", self.budget.iterations_for(len(P), iterations))
-        found: Outcomes = solve(Objective(*self._parts()), P)
+        self._limit(len(P), iterations)
+        found: Outcomes = solve(self._objective, P)
         spent = int(found.solutions.iterations.sum())
         self.budget.iterated += spent
         self.budget.evaluated += spent + len(P)
@@ -172,7 +176,7 @@ class Evaluator:
 
     def loss(self, residuals: Array) -> tuple[Array, Array]:
         """What each adds to chi-square under a robust loss, and its weight."""
-        scale = self._control.f_scale
+        scale = self._objective.control.f_scale
         z = np.nan_to_num((residuals / scale) ** 2, nan=np.inf)
         rho = loss_values(self._loss, z.ravel()).reshape(3, *z.shape)
         return rho[0] * scale**2, rho[1]

@@ -23,7 +23,6 @@ from nls._fitting.parameters.places import base_of, places_in, span_of
 from nls._fitting.parameters.ties import Ties
 from nls._fitting.search.best_fit import (
     Found,
-    Start,
     Task,
     best_fit,
     budget_of_search,
@@ -37,8 +36,8 @@ from nls._fitting.search.record import Search
 from nls._fitting.terms.curve import CurveTerm
 from nls._fitting.terms.objective import Objective
 from nls._formula.graph import names_in
-from nls._frontend.data import all_finite
 from nls._frontend.options import Options
+from nls._frontend.residuals import BadStartError
 from nls._solver.arrays import Array
 
 
@@ -96,13 +95,11 @@ class _Parts:
         unstarted = np.flatnonzero(self._is_unstarted[places[free]]).tolist()
         parameters = ParameterMap(self._bases, start, free.tolist(), box, unstarted, self._ties)
         objective = Objective(terms, parameters, Options(free.size, box, control=control))
-        first = objective.residuals(p := parameters.free_start)
-        if not (unstarted or asked or all_finite(first)):
-            return start
         try:
-            begun = Start(p, all_finite(first), first)
-            outcome, _, search = best_fit(objective, begun, absolute, asked, limits=self._budget)
-        except PointError:  # it is nowhere finite
+            outcome, _, search = best_fit(
+                objective, parameters.free_start, None, absolute, asked, limits=self._budget
+            )
+        except (BadStartError, PointError):  # it is nowhere finite
             return start
         self.candidates += search.candidates if search else 0
         self.fits += search.local_fits if search else 1

@@ -16,10 +16,8 @@ from nls._formula.expression import CACHE_SIZE
 from nls._formula.graph import ZERO, Node, names_in, walk
 from nls._solver.arrays import Array
 
-_PROBES, _CONFIRMATIONS = (
-    40,
-    2,
-)  # places tried; and how many at which a parameter matters must agree
+# Places tried; and how many of those at which a parameter matters must agree.
+_PROBES, _CONFIRMATIONS = 40, 2
 _ROUNDING, _VISIBLE = 1e-12, 1e-6  # shares of the model's value
 _STEPS = ("less", "less_equal", "equal", "floor", "rint", "fmod")  # whose jumps no slope shows
 

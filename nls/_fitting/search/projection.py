@@ -8,12 +8,11 @@ the rows.
 
 import numpy as np
 
+from nls._fitting.search import tuning
 from nls._fitting.search.evaluator import Evaluator
 from nls._solver.arrays import Array
 
 _RIDGE = 1e-13  # on columns of unit length, so that equal ones share their work
-_REWEIGHTINGS = 3
-_CONFIRMATIONS = 12  # candidates over which a term must stay the same to be taken as constant
 
 
 class Projection:
@@ -36,7 +35,11 @@ class Projection:
         evaluator = self._evaluator
         terms = np.empty((self._varies.size, len(P), evaluator.target.size))
         for place, term in enumerate(terms):
-            if self._first is not None and self._seen >= _CONFIRMATIONS and not self._varies[place]:
+            if (
+                self._first is not None
+                and self._seen >= tuning.CONSTANT_AFTER
+                and not self._varies[place]
+            ):
                 term[:] = self._first[place]
             elif place:
                 moved, step = P.copy(), self._steps[place - 1]
@@ -44,7 +47,7 @@ class Projection:
                 term[:] = (evaluator.values(evaluator.clip(moved)) - terms[0]) / step
             else:
                 term[:] = evaluator.values(P)
-        if self._seen < _CONFIRMATIONS:
+        if self._seen < tuning.CONSTANT_AFTER:
             self._compare(terms[:, np.isfinite(terms).all(axis=(0, 2))])
         return terms
 
@@ -85,7 +88,7 @@ class Projection:
         P[:, linear] = self._base
         terms = evaluator.layers(P, linear) if evaluator.is_compiled else self._terms_by_calls(P)
         B, gap, weights = terms[1:].transpose(1, 0, 2), evaluator.target - terms[0], None
-        for _ in range(1 + _REWEIGHTINGS * evaluator.is_robust):
+        for _ in range(1 + tuning.REWEIGHTINGS * evaluator.is_robust):
             a = self._solve(B, gap, weights)
             residuals = np.einsum("ki,kim->km", a, B) - gap
             weights = evaluator.loss(residuals)[1] if evaluator.is_robust else None

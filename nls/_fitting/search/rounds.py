@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nls._fitting.parameters.parameter_map import ParameterMap
+from nls._fitting.search import tuning
 from nls._fitting.search.arrangements import Arrangements
 from nls._fitting.search.budget import Spent
 from nls._fitting.search.candidates import Candidates
@@ -28,24 +29,14 @@ from nls._fitting.search.symmetry import Symmetries
 from nls._solver.arrays import Array
 
 _NUMBERS_A_BATCH, _CALLS_A_BATCH = 2**14, 16
-_ITERATIONS = 30  # of a short local fit; the best, if it needs more gets three times as many
-_SHORTLIST = 6  # candidates kept for each local fit, since the best are often alike
-_SAME_MINIMUM = 0.03  # residuals that differ by less than this share of their norm
-_SAME_BASIN = 0.3  # candidates so alike would lead to one minimum
-_NEW_BEST = 0.99  # of the last one's chi-square
-_TIE = 1e-6  # a share of chi-square
 
 
 class _Effort(NamedTuple):
     candidates: int  #: in a round
     fits: int  #: in a round
-    least_rounds: int
     most_rounds: int
+    least_rounds: int = 1
     in_all: float = math.inf  #: candidates
-
-
-_COMPILED = _Effort(candidates=256, fits=8, least_rounds=1, most_rounds=16)
-_FUNCTION = _Effort(candidates=200, fits=3, least_rounds=1, most_rounds=12)
 
 
 @dataclass(eq=False)
@@ -68,9 +59,9 @@ class Findings(NamedTuple):
 
 
 def _effort(evaluator: Evaluator, asked: Asked, sampled: int) -> _Effort:
-    """A compiled model is cheap, so it gets a round for each parameter even if all seems well:
-    with many, a wrong minimum may leave residuals that look like noise."""
-    usual = _COMPILED._replace(least_rounds=sampled) if evaluator.is_compiled else _FUNCTION
+    usual = _Effort(*tuning.FUNCTION_ROUNDS)
+    if evaluator.is_compiled:
+        usual = _Effort(*tuning.COMPILED_ROUNDS, tuning.ROUNDS_A_PARAMETER * sampled)
     if not sampled:
         return _Effort(1, 1, 1, 1)
     if asked is None:
@@ -104,7 +95,11 @@ class _Search:
     def _merged(self, known: Visit, found: Visit) -> Visit:
         """Of two visits to one minimum: the lower, or the one with fewer negative amplitudes."""
         best = min(found, known, key=lambda each: each.chisqr)
-        if known.converged and found.converged and np.isclose(known.chisqr, found.chisqr, _TIE, 0):
+        if (
+            known.converged
+            and found.converged
+            and np.isclose(known.chisqr, found.chisqr, tuning.SAME_CHISQR, 0)
+        ):
             best = min(known, found, key=lambda each: np.count_nonzero(each.p[self._linear] < 0))
         return replace(best, origin=known.origin, visits=known.visits + found.visits)
 
@@ -113,7 +108,7 @@ class _Search:
         if not found.chisqr < np.inf:
             return
         for known in self.minima:
-            if _is_near(known.residuals, found.residuals, _SAME_MINIMUM, self._negligible):
+            if _is_near(known.residuals, found.residuals, tuning.SAME_MINIMUM, self._negligible):
                 self.minima.remove(known)
                 found = self._merged(known, found)
                 break
@@ -124,7 +119,7 @@ class _Search:
         """Those of the candidates to fit from, which are unlike each other."""
         evaluator = self._evaluator
         best: list[Visit] = []
-        kept = _SHORTLIST * count
+        kept = tuning.SHORTLIST * count
         size = (
             _NUMBERS_A_BATCH // evaluator.target.size if evaluator.is_compiled else _CALLS_A_BATCH
         )
@@ -146,7 +141,7 @@ class _Search:
             raise
         chosen: list[Visit] = []
         for each in best:
-            is_alike = (_is_near(each.residuals, k.residuals, _SAME_BASIN, 0) for k in chosen)
+            is_alike = (_is_near(each.residuals, k.residuals, tuning.SAME_BASIN, 0) for k in chosen)
             if len(chosen) < count and not any(is_alike):
                 chosen.append(each)
         for each in chosen[:1]:
@@ -175,22 +170,25 @@ class _Search:
         if number == 0 or not self.minima or len(candidates.sampled) == 1:
             starts = self._best(fresh, effort.fits)
         else:
-            best, half = self.minima[0], len(fresh) // 2
-            starts = self._best(candidates.near(best.p, fresh[half:]), (effort.fits + 1) // 2)
-            starts += self._best(fresh[:half], (effort.fits + 1) // 2)
-        self._descend(starts, _ITERATIONS)
+            share, far = tuning.NEAR_SHARE, int(len(fresh) * (1 - tuning.NEAR_SHARE))
+            near = candidates.near(self.minima[0].p, fresh[far:])
+            starts = self._best(near, math.ceil(effort.fits * share))
+            starts += self._best(fresh[:far], math.ceil(effort.fits * (1 - share)))
+        self._descend(starts, tuning.ITERATIONS)
         if self.minima and not self.minima[0].converged:
-            self._descend(self.minima[:1], 3 * _ITERATIONS, visits=0)
+            self._descend(self.minima[:1], tuning.MORE_ITERATIONS, visits=0)
         if self.minima:
             candidates.aim(self.minima[0].residuals)
 
     def _rearrange(self, arrangements: Arrangements) -> None:
-        while self.minima and self.minima[0].chisqr < _NEW_BEST * self._rearranged:
+        while self.minima and self.minima[0].chisqr < tuning.NEW_BEST * self._rearranged:
             self._rearranged = self.minima[0].chisqr
             if len(moves := arrangements.of(self.minima[0].p)):
                 P, residuals = self._project(moves)
                 rows = zip(P, residuals, self._evaluator.chisqr(residuals), strict=True)
-                self._descend([Visit(p, c, f, p) for p, c, f in rows if f < np.inf], _ITERATIONS)
+                self._descend(
+                    [Visit(p, c, f, p) for p, c, f in rows if f < np.inf], tuning.ITERATIONS
+                )
 
     def _is_settled(self, rounds: int) -> bool:
         if not self.minima:

@@ -6,13 +6,10 @@ from typing import TypeAlias
 
 import numpy as np
 
+from nls._fitting.search import tuning
 from nls._solver.arrays import Array
 
 Draw: TypeAlias = Callable[[int], Array]  #: gives so many values
-_NEGATIVE_SHARE = 0.25
-_BEYOND_SHARE = 0.06  # of the places, beyond each end of the data, where a pole may be
-_SPECTRUM_SHARE = 0.6  # of the frequencies, drawn by the residuals' spectrum
-_KEPT_SHARE = 0.7  # of the values between two bounds; the rest are spread over that range
 _LONGEST_TRANSFORM = 2**17
 
 
@@ -39,7 +36,9 @@ class Random:
         return np.asarray(np.minimum(places, totals.size - 1))
 
     def signed(self, draw: Draw) -> Draw:
-        return lambda count: draw(count) * np.where(self.uniform(count) < _NEGATIVE_SHARE, -1, 1)
+        return lambda count: (
+            draw(count) * np.where(self.uniform(count) < tuning.NEGATIVE_SHARE, -1, 1)
+        )
 
     def mixture(self, kinds: Sequence[tuple[float, Draw]]) -> Draw:
         """Each kind has its share."""
@@ -85,15 +84,16 @@ class Variable:
 
     def place(self, count: int) -> Array:
         random, squares = self._random, self._residuals**2
-        places = random.by_weight(np.cumsum(squares + (squares.mean() or 1)), count)
+        weights = tuning.RESIDUAL_WEIGHT * squares + (squares.mean() or 1)
+        places = random.by_weight(np.cumsum(weights), count)
         # Between the points, and a little beyond the ends.
         values = np.interp(
             places + random.uniform(count) - 0.5, np.arange(squares.size), self._values
         )
         beyond = random.between(self._least, 3 * self.span, count)
         side = random.uniform(count)
-        values = np.where(side < _BEYOND_SHARE, self._levels[0] - beyond, values)
-        return np.where(side > 1 - _BEYOND_SHARE, self._levels[-1] + beyond, values)
+        values = np.where(side < tuning.BEYOND_SHARE, self._levels[0] - beyond, values)
+        return np.where(side > 1 - tuning.BEYOND_SHARE, self._levels[-1] + beyond, values)
 
     def length(self, count: int) -> Array:
         return self._random.between(self._least, 10 * self.span, count)
@@ -111,7 +111,7 @@ class Variable:
         random = self._random
         peaks = step * np.abs(random.by_weight(totals, count) + random.uniform(count) - 0.5)
         any_at_all = random.between(1 / self.span, np.pi / self.gap, count)
-        return np.where(random.uniform(count) < _SPECTRUM_SHARE, peaks, any_at_all)
+        return np.where(random.uniform(count) < tuning.SPECTRUM_SHARE, peaks, any_at_all)
 
 
 def any_kind(x: Variable, y: Variable, random: Random) -> Draw:
@@ -148,7 +148,7 @@ def within(draw: Draw, lower: float, upper: float, random: Random) -> Draw:
         values = draw(count)
         is_kept = (lower <= values) & (values <= upper)
         if upper - lower < np.inf:
-            is_kept &= random.uniform(count) < _KEPT_SHARE
+            is_kept &= random.uniform(count) < tuning.KEPT_SHARE
             others = lower + (upper - lower) * random.uniform(count)
             if lower > 0:
                 others[::2] = random.between(lower, upper, count)[::2]

@@ -12,16 +12,15 @@ from itertools import combinations
 
 import numpy as np
 
+from nls._fitting.search import tuning
 from nls._fitting.search.evaluator import Evaluator
 from nls._fitting.search.projection import Projection
 from nls._solver.arrays import Array
 
-_SAME, _ROUNDING = 1e-2, 1e-9  # shares of the residuals' norm, and of the data's
 _TURNS = (2 * np.pi, 360.0, 1.0)  # a whole period, in the usual measures
 _NO_TURN = 0.37  # a share of a period: a move by it changes any model that uses the parameter
 #: A cycle's length in its argument, and whether the parameter is a period and not a frequency.
 _CYCLES = ((2 * np.pi, False), (1.0, False), (1.0, True), (2 * np.pi, True))
-_MOST_PARAMETERS, _MOST_MOVES, _MOST_GRIDS = 12, 8, 3
 
 
 def _changed(p: Array, changes: dict[int, float]) -> Array:
@@ -47,7 +46,7 @@ class Symmetries:
     ) -> None:
         self._evaluator, self._project, self._linear = evaluator, project, linear
         others = [j for j in range(evaluator.start.size) if j not in linear]
-        self._others = others[:_MOST_PARAMETERS]
+        self._others = others[: tuning.MOST_MOVED]
         self._signs = np.ones(evaluator.start.size)
         self._signs[started] = np.sign(evaluator.start[started])
         self._residuals = np.empty(0)
@@ -59,7 +58,9 @@ class Symmetries:
             return []
         P, residuals = self._project(np.array(rows))
         norm = np.linalg.norm
-        tolerance = _SAME * norm(self._residuals) + _ROUNDING * norm(evaluator.target)
+        tolerance = tuning.SAME_CURVE * norm(self._residuals) + tuning.SAME_CURVE_ROUNDING * norm(
+            evaluator.target
+        )
         return [*P[norm(residuals - self._residuals, axis=1) <= tolerance]]
 
     def _aliases(self, p: Array, origin: float, step: float) -> Iterator[Array]:
@@ -106,8 +107,8 @@ class Symmetries:
     def preferred(self, p: Array) -> Array:
         self._residuals = self._project(p[np.newaxis])[1][0]
         variables = [row for curve in self._evaluator.curves for row in curve.data.variables]
-        for grid in filter(None, map(_grid, variables[:_MOST_GRIDS])):
-            for _ in range(_MOST_MOVES):
+        for grid in filter(None, map(_grid, variables[: tuning.MOST_GRIDS])):
+            for _ in range(tuning.MOST_MOVES):
                 if not (found := self._alike(self._aliases(p, *grid))):
                     break
                 p = found[0]
@@ -117,7 +118,7 @@ class Symmetries:
         def faults(q: Array) -> tuple[int, int]:
             return self._negatives(q, widths), self._negatives(q, self._linear)
 
-        for _ in range(_MOST_MOVES):
+        for _ in range(tuning.MOST_MOVES):
             best = min([p, *self._alike(self._reflections(p, periods))], key=faults)
             if best is p:
                 break

@@ -76,10 +76,14 @@ def _covariance(solution: Solution, is_sparse: bool) -> Covariance | JacobianCov
 
 
 def solve_in_python(objective: Objective, start: Array, first: Numbers | None) -> Outcome:
-    is_exact = objective.is_exact
-    has_jacobian = is_exact or any(term.has_own_jacobian for term in objective.terms)
+    is_exact, has_jacobian = True, False
+    for term in objective.terms:
+        is_exact, has_jacobian = is_exact and term.is_exact, has_jacobian or term.has_own_jacobian
+    has_jacobian |= is_exact
     residuals = solver_residuals(objective, objective.residuals(start) if first is None else first)
-    solution = solve(residuals, start, _with_derivatives(objective, has_jacobian))
+    options = _with_derivatives(objective, has_jacobian)
+    control = None if options.hess or options.hprods else objective.solver_control
+    solution = solve(residuals, start, options, control)
     found: Covariance | JacobianCovariance
     if has_jacobian and not is_exact and solution.success:  # the core took this J for exact
         found = covariance(solution.session.jacobian(), accuracy=_DIFFERENCE_ACCURACY)

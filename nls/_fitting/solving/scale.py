@@ -39,9 +39,11 @@ def with_information(objective: Objective, found: Solved, fits: Any) -> Any:
 def with_errors(objective: Objective, found: Solved, absolute: bool) -> tuple[Any, Scale]:
     """The fit, with a covariance that lacks only the variance; and that."""
     if not objective.is_robust:
-        if any(term.needs_information for term in objective.terms):
-            ended = objective.with_terms(found.terms)
-            found = with_information(ended, found, np.isfinite(found.chisqr))
+        for term in objective.terms:
+            if term.needs_information:
+                ended = objective.with_terms(found.terms)
+                found = with_information(ended, found, np.isfinite(found.chisqr))
+                break
         dof = objective.measurements(found.c) - found.rank
         return found, Scale(dof, variance(found.chisqr, dof, absolute), 0.0)
     control, c = objective.control, measured(objective, found.c)

@@ -56,8 +56,11 @@ def solve(
     told now and then how many more solves have ended.
     """
     minimize: Minimize = partial(_by_best_route, report=report) if report else _by_best_route
-    for procedure in {term.procedure: None for term in objective.terms}:
-        minimize = partial(procedure, minimize=minimize) if procedure else minimize
+    procedures = []
+    for term in objective.terms:
+        if (procedure := term.procedure) and procedure not in procedures:
+            procedures.append(procedure)
+            minimize = partial(procedure, minimize=minimize)
     return minimize(objective, start, first)
 
 

@@ -65,16 +65,18 @@ def _stacked(graphs: Sequence[Graph]) -> Graph | None:
 def graph_of(objective: Objective) -> Graph | None:
     """Of all the residuals, if the objective can go by tapes."""
     terms = objective.terms
+    if len(terms) == 1:
+        return None if (graph := terms[0].graph()) and needs_python(objective.options) else graph
     if needs_python(objective.options) or objective.is_sparse:
         return None
-    if len(terms) == 1:
-        return terms[0].graph()
     graphs = [graph for term in terms if (graph := term.graph()) is not None]
     return _stacked(graphs) if len(graphs) == len(terms) else None
 
 
 def input_names(parameters: ParameterMap) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """Those of the free parameters, and those of the others."""
+    if parameters.all_are_free:
+        return tuple(parameters.names), ()
     return tuple(parameters.free_names), tuple([parameters.names[j] for j in parameters.held])
 
 

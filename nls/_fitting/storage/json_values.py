@@ -158,6 +158,10 @@ def tree_of(value: Any, lost: list[str]) -> Any:
     return _read_tree(value.json, lost) if isinstance(value, UnreadTree) else value
 
 
+def trees_of(state: Mapping[str, Any], lost: list[str]) -> dict[str, Any]:
+    return {key: tree_of(value, lost) for key, value in state.items()}
+
+
 def encoded(spec: Spec, value: Any) -> Any:
     match spec:
         case Maybe():

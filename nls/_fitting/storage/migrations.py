@@ -22,7 +22,7 @@ NEVER_STORED = "It could not be pickled. Use cloudpickle, or a function that can
 
 
 def problem_from_version_1(old: State) -> State:
-    """In a pickle, it has the user's functions, and no witnesses."""
+    """In a pickle, it has the user's functions, and no samples of their values."""
     model, data = dict(old["model"]), old["data"]
     is_formula, sigma = "formula" in model, data.get("sigma")
     code = {"jac": old.get("jac")} | (

@@ -48,7 +48,7 @@ _RESPONSE: Spec = {
     **{"misses": bool, "variation": float},
 }
 _CURVE: Spec = {
-    **{"kind": str, "model": RAW, "needs_function": bool, "points": ByName(TREE)},
+    **{"kind": str, "model": ByName(TREE), "needs_function": bool, "points": ByName(TREE)},
     **{"y": _NUMBERS, "sigma": Maybe(_REALS), "cholesky": Maybe(_REALS), "sigma_x": Maybe(_REALS)},
     **{"kept": Maybe(_FLAGS), "units": ByName(str), "groups": _GROUPS},
     "samples": _NUMBERS,  # some of the fitted values, by which the model is known again
@@ -57,7 +57,7 @@ _CURVE: Spec = {
 PROBLEM: Spec = {
     "parameters": _PARAMETERS,
     "curves": [_CURVE],  # one for each response
-    "terms": [{"kind": str, "state": ByName(TREE)}],  # the others
+    "terms": [{"kind": str, "weight": float, "state": ByName(TREE)}],  # the others
 }
 STATE: dict[str, Spec] = _IN_EVERY_VERSION | {
     **{"variance": float, "unit": float, "data_chisqr": float, "scaling": str},

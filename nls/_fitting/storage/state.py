@@ -19,11 +19,12 @@ from nls._fitting.parameters.parameter_map import ParameterMap
 from nls._fitting.parameters.places import places_in
 from nls._fitting.parameters.ties import Ties
 from nls._fitting.search.record import Minimum, Search
-from nls._fitting.storage.json_values import tree_of
+from nls._fitting.storage.json_values import tree_of, trees_of
 from nls._fitting.terms.curve import CurveTerm, Response
 from nls._fitting.terms.kinds import TERMS, curve_term, noise_kind
 from nls._fitting.terms.noise import Wording
 from nls._fitting.terms.objective import Objective
+from nls._fitting.terms.term import Term
 from nls._frontend.data import Numbers
 from nls._frontend.options import Options
 from nls._solver.arrays import Array
@@ -95,7 +96,7 @@ def problem_of(stored: Stored, is_pickled: bool) -> tuple[State | bytes | None, 
     for term in (term for term in objective.terms if term not in curves):
         if (state := term.stored()) is None or term.kind not in TERMS:
             return None, f"It has a term of type {type(term).__name__}, which cannot be stored."
-        terms.append({"kind": term.kind, "state": state})
+        terms.append({"kind": term.kind, "state": state, "weight": float(term.weight[0])})
     return {
         "parameters": {
             "start": parameters.start,
@@ -243,19 +244,23 @@ def _curve_in(
             f"its model is of the kind {curve['kind']!r}, which this nls does not have"
         )
     code = curve.get("code", {"function": function} if function else {})
-    model, data = (
-        KINDS[curve["kind"]](curve["model"] | {"code": code}),
-        _observations_in(curve, response),
-    )
+    model = KINDS[curve["kind"]](trees_of(curve["model"], lost) | {"code": code})
+    data = _observations_in(curve, response)
     groups = {k: Labels(v["labels"], v["codes"], v["column"]) for k, v in curve["groups"].items()}
     _require_shapes(
         *((v.codes, data.shape if data.kept is None else data.kept.shape) for v in groups.values())
     )
     arguments = Arguments.among(places_in(estimates.names), model.names, groups)
-    points = {key: tree_of(value, lost) for key, value in curve["points"].items()}
+    points = trees_of(curve["points"], lost)
     bound = model.rebind(points, data.shape, arguments.of(estimates.values))
     kind = noise_kind(response.likelihood)
     return curve_term(response.name, bound, arguments, data, kind, response.residuals, False)
+
+
+def _term_in(term: State, parameters: ParameterMap, lost: list[str]) -> Term:
+    if term["kind"] not in TERMS:
+        raise ValueError(f"it has a term of the kind {term['kind']!r}, which this nls lacks")
+    return TERMS[term["kind"]](trees_of(term["state"], lost), parameters).weighted(term["weight"])
 
 
 def objective_in(
@@ -270,8 +275,5 @@ def objective_in(
         _curve_in(curve, response, estimates, functions.get(response.name), lost)
         for curve, response in zip(problem["curves"], estimates.responses, strict=True)
     ]
-    terms = [
-        TERMS[each["kind"]]({k: tree_of(v, lost) for k, v in each["state"].items()}, parameters)
-        for each in problem["terms"]
-    ]
+    terms = [_term_in(each, parameters, lost) for each in problem["terms"]]
     return Objective([*curves, *terms], parameters, Options(len(known.free), box))

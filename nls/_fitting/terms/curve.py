@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -21,9 +21,6 @@ from nls._formula.expression import Expression
 from nls._formula.graph import names_in
 from nls._frontend.data import Numbers, all_finite
 from nls._solver.arrays import Array
-
-if TYPE_CHECKING:
-    from nls._fitting.terms.outcome import Procedure
 
 
 class Response(NamedTuple):
@@ -49,6 +46,7 @@ class CurveTerm(Term):
 
     def _take(self, model: BoundModel, noise: Noise) -> None:
         self.model, self.noise, self.data, self.size = model, noise, noise.data, noise.size
+        self.procedure = noise.procedure
         self.is_exact, self.is_pointwise = model.has_slopes, noise.is_pointwise
         self.is_absolute, self.needs_information = noise.is_absolute, noise.needs_information
 
@@ -68,10 +66,6 @@ class CurveTerm(Term):
     @property
     def is_vectorized(self) -> bool:
         return self.model.is_vectorized
-
-    @property
-    def procedure(self) -> "Procedure | None":
-        return self.noise.procedure
 
     def fitted(self, values: Array) -> Numbers:
         """The model's values. The next call may overwrite them."""
@@ -173,10 +167,8 @@ class CurveTerm(Term):
 
     def examine(self, response: Response, n: int, is_robust: bool) -> tuple[bool, list[str]]:
         """Whether the fitted curve misses the data, and any warnings. The model is not called."""
-        fitted, c = (
-            partial(np.subtract, self.data.y, response.residuals.ravel()),
-            np.zeros(self.size),
-        )
+        fitted = partial(np.subtract, self.data.y, response.residuals.ravel())
+        c = np.zeros(self.size)
         distances = np.concatenate(real_parts(response.distances))
         c[: distances.size] = distances
         diagnosis, r = self._diagnosis(fitted, c, n, is_robust)

@@ -45,11 +45,12 @@ def curve_term(
     arguments: Arguments,
     data: Observations,
     kind: type[Noise],
-    fitted: Numbers,
+    fitted: Numbers | None,
     needs_complex_model: bool = True,
 ) -> CurveTerm:
-    """For one data set. `fitted` holds values of the model, whose type shows if it is complex."""
-    is_complex, has_complex_data = fitted.dtype.kind == "c", data.y.dtype.kind == "c"
+    """For one data set. Unless the model is known to be real, `fitted` holds values of it."""
+    is_complex = fitted is not None and fitted.dtype.kind == "c"
+    has_complex_data = data.y.dtype.kind == "c"
     if has_complex_data and not is_complex and not data.y.imag.any():
         data, has_complex_data = data._replace(y=data.y.real.copy()), False  # they are no data
     for faulty, cause, _ in kind.faults(data.y):

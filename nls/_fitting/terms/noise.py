@@ -40,6 +40,7 @@ class Noise(ABC):
     #: If it is pointwise and real, the graph of a residual from those of the model and the datum.
     #: The tapes multiply that by 1 / sigma.
     node: Callable[[Node, Node], Node] | None = None
+    procedure: "Procedure | None" = None  #: as for a `Term`
 
     def __init__(self, data: Observations) -> None:
         self.data, self.size = data, data.y.shape[-1]
@@ -78,10 +79,6 @@ class Noise(ABC):
     @abstractmethod
     def distances(self, c: Array, fitted: Callable[[], Numbers]) -> tuple[Numbers, Numbers]:
         """From the curve to each point, in its sigmas and in the units of y."""
-
-    @property
-    def procedure(self) -> "Procedure | None":
-        return None
 
     def measurements(self, c: Array) -> Any:
         return self.data.count

@@ -18,14 +18,13 @@ from nls._frontend.data import Numbers
 from nls._frontend.options import Options
 from nls._solver.arrays import Array
 from nls._solver.control import Control
-from nls._solver.enums import Loss
 from nls._solver.loss import loss_values
 
 MOST_DENSE = 100  # free parameters, beyond which a J that is mostly zeros is sparse
 
 
 def has_loss(control: Control) -> bool:
-    return control._struct.loss != Loss.LINEAR or control._own_loss() is not None
+    return bool(control._struct.loss) or control._loss_function is not None
 
 
 class _LossOfSome:
@@ -43,23 +42,13 @@ class _LossOfSome:
 class Objective:
     """It never changes. Each p holds the free parameters, with a row a fit if it `is_batch`."""
 
-    __slots__ = ("_control", "is_batch", "options", "parameters", "terms")
+    __slots__ = ("control", "is_batch", "is_robust", "options", "parameters", "terms")
 
     def __init__(self, terms: Sequence[Term], parameters: ParameterMap, options: Options) -> None:
         self.terms, self.parameters, self.options = terms, parameters, options
-        self.is_batch = parameters.start.ndim > 1
-        self._control: Control | None = None
-
-    @property
-    def control(self) -> Control:
-        """All that the options ask for. It may be shared, so change only a copy."""
-        if self._control is None:
-            self._control = controls_for(self.options, True)
-        return self._control
-
-    @property
-    def is_robust(self) -> bool:
-        return has_loss(self.control)
+        #: All that the options ask for. It may be shared, so change only a copy.
+        self.control = controls_for(options, True)
+        self.is_batch, self.is_robust = parameters.start.ndim > 1, has_loss(self.control)
 
     @property
     def solver_control(self) -> Control:

@@ -63,7 +63,7 @@ class Poisson(Deviance):
         return np.asarray(np.sqrt(np.fmax(means, 0) + 1))
 
     @property
-    def procedure(self) -> Procedure:
+    def procedure(self) -> Procedure:  # type: ignore[override]
         return _with_barrier
 
     def cautions(self, fitted: Callable[[], Numbers]) -> list[str]:

@@ -85,8 +85,6 @@ class Prior(CurveTerm):
 
     kind = "prior"
     is_response = takes_loss = False
-    #: Multiplies the residual. That is as if the sigmas of the data had been multiplied by it.
-    weight: Array = np.ones(1)
 
     @classmethod
     def of(cls, text: str, belief: Belief, parameters: ParameterMap, fits: int = 0) -> Self:
@@ -107,7 +105,7 @@ class Prior(CurveTerm):
         arguments = Arguments.among(places, formula.names, groups)
         return cls(text, model, arguments, Normal(Observations(mean, (size,), deviation)))
 
-    def check(self, parameters: ParameterMap) -> None:
+    def checked(self, parameters: ParameterMap) -> Self:
         """Refuse one that could have no effect."""
         ties = parameters.ties.slopes(parameters.start) if parameters.ties else {}
         read = indices_at(places_in(parameters.names), self.arguments.names)
@@ -115,9 +113,10 @@ class Prior(CurveTerm):
             raise ValueError(
                 f"priors[{self.name!r}] depends on no free parameter, so it would have no effect."
             )
+        return self
 
     def weighted(self, weight: Any) -> Self:
-        """With this weight, or with one for each fit of a batch."""
+        """It stays a curve, and so keeps its graph."""
         weight = np.asarray(weight)[..., np.newaxis]
         twin = self.on(self.data._replace(sigma=self._belief().deviation / weight))
         twin.weight = weight
@@ -164,9 +163,9 @@ class Prior(CurveTerm):
 
     def stored(self) -> dict[str, Any]:
         mean, deviation = self._belief()
-        return {"text": self.name, "mean": mean, "deviation": deviation, "weight": self.weight}
+        return {"text": self.name, "mean": mean, "deviation": deviation}
 
     @classmethod
     def restored(cls, state: Mapping[str, Any], parameters: ParameterMap) -> Term:
         beliefs = as_beliefs({state["text"]: (state["mean"], state["deviation"])})
-        return cls.of(*beliefs.popitem(), parameters).weighted(float(state["weight"][0]))
+        return cls.of(*beliefs.popitem(), parameters)

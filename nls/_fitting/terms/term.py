@@ -7,10 +7,11 @@ or better, and its default is slow and right.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from nls._fitting.data.observations import row_at, rows_at
 from nls._fitting.models.model import BoundModel
 from nls._fitting.parameters.arguments import Arguments
 from nls._fitting.parameters.parameter_map import ParameterMap
@@ -52,7 +53,7 @@ class Term(ABC):
     The last axis of the residuals runs over the term's rows. A term never changes.
     """
 
-    kind: ClassVar[str] = ""  #: its key in `kinds.TERMS`, if it can be stored
+    kind = ""  #: its key in `kinds.TERMS`, if it can be stored
     arguments: Arguments  #: the parameters that it reads
     size: int  #: of its residuals
 
@@ -66,6 +67,9 @@ class Term(ABC):
     has_own_jacobian = False
     #: Whether its J'J is not its information, which must then come from `on_curve`.
     needs_information = False
+    #: What a fit with such terms does around plain solves, if one is not enough.
+    procedure: "Procedure | None" = None
+    weight: Array = np.ones(1)  #: by which `weighted` has multiplied its residuals
 
     @abstractmethod
     def residuals(self, values: Array) -> Numbers:
@@ -103,11 +107,6 @@ class Term(ABC):
         """If the residuals are (f - y) / sigma, those parts, which the core then puts together."""
         return None
 
-    @property
-    def procedure(self) -> "Procedure | None":
-        """What a fit with such terms does around plain solves, if one is not enough."""
-        return None
-
     def measurements(self, c: Array) -> Any:
         """How many of these residuals count toward the degrees of freedom."""
         return self.size
@@ -119,6 +118,10 @@ class Term(ABC):
     def on_curve(self, values: Array) -> "Term":
         """A term whose residuals are zero here, and whose J'J is this one's information."""
         return _Shifted(self, self.residuals(values))
+
+    def weighted(self, weight: Any) -> "Term":
+        """With its residuals multiplied by this, or by one for each fit of a batch."""
+        return _Weighted(self, np.asarray(weight)[..., np.newaxis])
 
     def diagnosis(
         self, values: Array, c: Array, n: int, is_robust: bool
@@ -184,6 +187,38 @@ class Difference(NamedTuple):
     y: Array
     sigma: Array | None
     residuals_of: Callable[[Any], Numbers]  #: from whatever the model's `direct_call` returned
+
+
+class _Weighted(Term):
+    def __init__(self, term: Term, weight: Array) -> None:
+        self._term, self.weight, self.kind = term, weight, term.kind
+        self.arguments, self.size = term.arguments, term.size
+        self.is_exact, self.is_pointwise = term.is_exact, term.is_pointwise
+        self.is_compiled = term.is_compiled
+
+    def residuals(self, values: Array) -> Numbers:
+        return np.asarray(self._term.residuals(values) * self.weight)
+
+    def slopes(self, values: Array) -> Numbers:
+        return np.asarray(self._term.slopes(values) * self.weight)
+
+    def facts(self, values: Array) -> list[tuple[str, str]]:
+        return self._term.facts(values)
+
+    def cautions(self, values: Array) -> list[str]:
+        return self._term.cautions(values)
+
+    def stored(self) -> dict[str, Any] | None:
+        return self._term.stored()
+
+    def guarded(self) -> Term:
+        return _Weighted(self._term.guarded(), self.weight)
+
+    def select(self, fits: Any) -> Term:
+        return _Weighted(self._term.select(fits), rows_at(self.weight, fits))
+
+    def single(self, fit: int) -> Term:
+        return _Weighted(self._term.single(fit), row_at(self.weight, fit))
 
 
 class _Shifted(Term):

@@ -147,12 +147,10 @@ def _abscissae(panel: Panel) -> list[tuple[Any, Array]]:
 def _draw_panel(above: Axes, below: Axes, panel: Panel, level: float, is_alone: bool) -> None:
     """With several independent variables, the fitted value takes the place of x."""
     term, response, variables = panel.term, panel.response, _abscissae(panel)
-    y, sigma, sigma_x, groups = (
-        term.data.y,
-        term.data.deviations,
-        term.data.sigma_x,
-        term.arguments.groups,
-    )
+    y = term.data.y
+    sigma = term.data.deviations
+    sigma_x = term.data.sigma_x
+    groups = term.arguments.groups
     is_apart = False
     if len(variables) == 1 and np.isrealobj(x := variables[0][1]):
         if is_apart := bool(groups) and np.isrealobj(response.residuals):
@@ -163,10 +161,8 @@ def _draw_panel(above: Axes, below: Axes, panel: Panel, level: float, is_alone: 
         xlabel = str(variables[0][0] if keys_of(term.model.x) else "x")
     else:
         x, xlabel = panel.fitted, f"fitted {panel.ylabel}"
-        entries, ends = (
-            _points(above, x, y, None, sigma),
-            [np.min(real_parts(x)), np.max(real_parts(x))],
-        )
+        entries = _points(above, x, y, None, sigma)
+        ends = [np.min(real_parts(x)), np.max(real_parts(x))]
         entries["fit"] = above.plot(ends, ends, color=_CURVE, zorder=3)[0]
     below.axhline(0, color=_CURVE, linewidth=1, zorder=3)
     below.set_ylabel(response.wording.residual)

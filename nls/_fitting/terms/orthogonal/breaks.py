@@ -12,14 +12,12 @@ import numpy as np
 
 from nls._fitting.data.observations import Observations
 from nls._fitting.models.model import BoundModel
+from nls._fitting.terms.orthogonal import tuning
 from nls._fitting.terms.orthogonal.nearest import Indices
 from nls._solver.arrays import Array
 from nls._solver.probes import call_at_probe
 
 _CELLS = 6
-_REACH = 1.5  # distances: over the root of 2, to meet a crease that is oblique to both variables
-_LEAST_ANGLE = 3e-3  # a slighter corner changes a squared distance by under 1e-5 of itself
-_HALVINGS = 10  # a turn narrower than these leave is as hard for Newton's method as a corner
 _ROUNDING = 256 * np.finfo(float).eps  # of a fourth difference, over the size of its terms
 
 
@@ -36,8 +34,8 @@ def has_break(
     rows, sigma_x = model.rows(), data.sigma_x[k]
     suspects: slice | Indices = slice(None)
     aspect = (1 if data.sigma is None else data.sigma) / sigma_x  # turns a length in x to one in y
-    centre, reach = rows[k], _REACH * distances * sigma_x
-    for _ in range(_HALVINGS):
+    centre, reach = rows[k], tuning.BREAK_REACH * distances * sigma_x
+    for _ in range(tuning.HALVINGS):
         low = np.maximum(centre - reach, span[0])
         h = (np.minimum(centre + reach, span[1]) - low) / _CELLS
         values = np.empty((_CELLS + 1, h.size))
@@ -51,7 +49,7 @@ def has_break(
         seconds, rise = rises[1:] - rises[:-1], np.abs(rises).min(axis=0)
         fourth = np.abs(np.diff(seconds, 2, axis=0)).max(axis=0)
         rounding = _ROUNDING * (np.abs(values[0]) + rise * np.abs(centre) / h)
-        (left,) = np.nonzero(fourth > _LEAST_ANGLE * (h * aspect + rise) + rounding)
+        (left,) = np.nonzero(fourth > tuning.LEAST_ANGLE * (h * aspect + rise) + rounding)
         if not left.size:
             return False
         suspects, aspect = np.arange(data.y.size)[suspects][left], aspect[left]

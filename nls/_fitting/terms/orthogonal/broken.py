@@ -9,14 +9,13 @@ import numpy as np
 
 from nls._fitting.data.observations import Observations
 from nls._fitting.models.model import BoundModel
+from nls._fitting.terms.orthogonal import tuning
 from nls._fitting.terms.orthogonal.nearest import Indices, Nearest, ranks
 from nls._solver.arrays import Array
 from nls._solver.probes import call_at_probe
 
-MOST_VARIABLES = 2  #: with errors. Each multiplies the cost by about a hundred.
 _BLOCK = 1024  # points searched together, whose samples fit the processor's cache
 _ROUNDING = 8 * np.finfo(float).eps
-_FIRST_REACH = 4  # typical distances
 
 
 def _takes_any_points(model: BoundModel, data: Observations, p: Array) -> bool:
@@ -46,7 +45,7 @@ class Broken:
         self._variables, self._sigma_x = variables, data.sigma_x
         self._sigma = np.ones(data.y.size) if data.sigma is None else data.sigma
         self._noise = _ROUNDING * np.abs(self._y) / self._sigma
-        self._scale = _FIRST_REACH * float(np.median(np.abs(distances))) or np.inf
+        self._scale = tuning.FIRST_REACH * float(np.median(np.abs(distances))) or np.inf
         self._takes_any_points = _takes_any_points(model, data, p)
 
     def feet(self, p: Array) -> tuple[Array, Array]:

@@ -21,6 +21,7 @@ from nls._fitting.data.observations import Observations
 from nls._fitting.models.model import BoundModel
 from nls._fitting.parameters.parameter_map import ParameterMap
 from nls._fitting.terms.curve import CurveTerm
+from nls._fitting.terms.orthogonal import tuning
 from nls._fitting.terms.orthogonal.breaks import has_break
 from nls._fitting.terms.orthogonal.projection import Feet, Projector
 from nls._fitting.terms.orthogonal.slopes import difference_steps
@@ -28,7 +29,6 @@ from nls._solver.arrays import Array
 from nls._solver.differences import Differencer
 
 _BLOCK = 16384  # points, whose arrays fit the processor's cache
-_SAMPLE = 2048
 
 Part = tuple[BoundModel, Observations]
 
@@ -38,9 +38,9 @@ def _sample(model: BoundModel, data: Observations, rows: Array, p: Array) -> Par
 
     One that holds an array of its own for all the points does not.
     """
-    if data.y.size < 4 * _SAMPLE:
+    if data.y.size < 4 * tuning.SAMPLE:
         return None
-    chosen = np.sort(np.random.default_rng(0).choice(data.y.size, _SAMPLE, replace=False))
+    chosen = np.sort(np.random.default_rng(0).choice(data.y.size, tuning.SAMPLE, replace=False))
     whole = model.values(p)[chosen]
     try:
         alone = (part := model.moved(rows[:, chosen])).values(p)
@@ -132,7 +132,7 @@ class Distances:
         data = self.data
         gaps = self.model.values_at(self.rows(p), p) - data.y
         reach = np.abs(self.residuals(p)).max() * (1 if data.sigma is None else data.sigma)
-        is_near = np.abs(gaps) <= 2 * reach + 1e-4 * np.abs(data.y).max()
+        is_near = np.abs(gaps) <= 2 * reach + tuning.STEEP_GAP * np.abs(data.y).max()
         return bool(is_near.all()) and all(feet.settled for feet in self._feet(p))
 
     def find_nearer_feet(self, p: Array) -> bool:
@@ -140,7 +140,7 @@ class Distances:
         found, latest = False, [*self._feet(p)]
         for k, (projector, feet) in enumerate(zip(self._projectors, latest, strict=True)):
             movement = np.max((feet.distances - self._fresh[k].distances) ** 2)
-            if movement > np.mean(feet.distances**2) / 4:
+            if movement > tuning.FAR_MOVE * np.mean(feet.distances**2):
                 self._fresh[k] = projector.project(p, None)
                 if (nearer := projector.nearer(feet, self._fresh[k])) is not None:
                     found, latest[k] = True, nearer

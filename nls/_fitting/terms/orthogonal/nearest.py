@@ -15,6 +15,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from nls._fitting.terms.orthogonal import tuning
 from nls._solver.arrays import Array
 
 Indices = NDArray[np.intp]
@@ -23,9 +24,7 @@ Heights = Callable[[Indices, Array], Array]  #: e, for these curves at these u; 
 _CELLS = 16  # in each cut
 _NODES = np.arange(-1, _CELLS + 2) / _CELLS  # with one beyond each end, for its second difference
 _MOST_CUTS = 14  # which leave the rounding error of u
-_STRIP = 4  # second differences: the depth of the cusp of |u|^(1/4), if it falls in mid-cell
 _TOLERANCE = 1e-12  # of the distance, which the solver will difference
-_MOST_KEPT = 16  # cells of one curve. Noise in e would multiply them at every cut.
 _WIDENING = 4
 
 
@@ -40,7 +39,7 @@ def _bounds(u: Array, e: Array, noise: Array) -> tuple[Array, Array, Array]:
     """For each cell: the foot on its chord, the distance of that, and the distance of its strip."""
     rises = e[:, 1:] - e[:, :-1]
     seconds = np.abs(rises[:, 1:] - rises[:, :-1])
-    height = _STRIP * np.maximum(np.maximum(seconds[:, 1:], seconds[:, :-1]) - noise, 0)
+    height = tuning.STRIP * np.maximum(np.maximum(seconds[:, 1:], seconds[:, :-1]) - noise, 0)
     left, right, first, rise = u[:, 1:-2], u[:, 2:-1], e[:, 1:-2], rises[:, 1:-1]
     width, inmost = right - left, np.clip(0, left, right)
     foot, distance = _chord_foot(left, first, width, rise)
@@ -98,7 +97,7 @@ class Nearest:
             if not rows.size:
                 break
             order = np.lexsort((bound[rows, cells], curves[rows]))
-            order = order[ranks(curves[rows][order]) < _MOST_KEPT]
+            order = order[ranks(curves[rows][order]) < tuning.MOST_KEPT]
             rows, cells = rows[order], cells[order]
             curves, left, width = curves[rows], u[rows, cells + 1], width[rows]
         if (curves := np.concatenate(finished)).size:

@@ -17,13 +17,10 @@ import numpy as np
 
 from nls._fitting.data.observations import Observations
 from nls._fitting.models.model import BoundModel
+from nls._fitting.terms.orthogonal import tuning
 from nls._fitting.terms.orthogonal.slopes import Slopes
 from nls._solver.arrays import Array
 
-_TOLERANCE = 1e-4  # on the last step, over the typical distance, whose error is about its cube
-_MOST_STEPS = 100
-_SHORTENING = 0.25
-_LEAST_PIVOT = 0.01  # of Newton's matrix, where Gauss-Newton's are at least 1
 _ROUNDING = 16 * np.finfo(float).eps
 
 
@@ -84,7 +81,7 @@ def _newton_step(state: _State) -> tuple[Array, Array]:
         matrices[j, j] += 1
     descent = -(u + e * g)
     step, least_pivot = _solve_each(matrices, descent.copy())
-    if not (definite := least_pivot > _LEAST_PIVOT).all():
+    if not (definite := least_pivot > tuning.LEAST_PIVOT).all():
         step = np.where(definite, step, -at_foot * g - u)
     return step, _dot(step, descent)
 
@@ -98,7 +95,7 @@ def _better_of(
     if better.all():
         return trial, longer
     merged = _State(*(np.where(better, *pair) for pair in zip(trial, state, strict=True)))
-    return merged, np.where(better, longer, _SHORTENING * length)
+    return merged, np.where(better, longer, tuning.SHORTENING * length)
 
 
 class Projector:
@@ -134,10 +131,10 @@ class Projector:
         if not (defined := np.isfinite(state.square)).all():
             return Feet(p, state.rows, np.where(defined, 0, np.nan), state.e, False)
         length: Array | float = 1.0
-        for remaining in reversed(range(_MOST_STEPS)):
+        for remaining in reversed(range(tuning.MOST_STEPS)):
             self.steps += 1
             step, decrease = _newton_step(state)
-            negligible = _TOLERANCE**2 * state.square.mean()
+            negligible = tuning.FOOT_TOLERANCE**2 * state.square.mean()
             if np.mean((decrease / negligible) ** 2) <= 1:
                 return self._feet(p, state, step, np.array(True), True)
             rounding = self._rounding_y + _dot(self._rounding_x, 1 + np.abs(state.g))
@@ -151,7 +148,7 @@ class Projector:
     def nearer(self, feet: Feet, others: Feet) -> Feet | None:
         """The nearer foot of each point; None if none of the others is clearly nearer."""
         margin = 100 * (self._rounding_y + self._rounding_x.sum(axis=0))
-        margin += 10 * _TOLERANCE * np.sqrt(np.mean(feet.distances**2))
+        margin += 10 * tuning.FOOT_TOLERANCE * np.sqrt(np.mean(feet.distances**2))
         better = np.abs(others.distances) < np.abs(feet.distances) - margin
         if not others.settled or not better.any():
             return None

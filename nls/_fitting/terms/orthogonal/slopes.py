@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from nls._fitting.models.model import BoundModel
+from nls._fitting.terms.orthogonal import tuning
 from nls._solver.arrays import Array
 
-_RELATIVE_STEP = 1e-5  # near the best for a central difference
 _LEAST_STEP = 8 * np.finfo(float).eps
 
 
@@ -26,7 +26,7 @@ def difference_steps(x: Array) -> Array:
     sample = np.sort(sizes[:: 1 + x.size // 1000])
     sample = sample[sample > 0]
     least = sample[sample.size // 10] if sample.size else sizes.max() or 1.0
-    steps = _RELATIVE_STEP * np.minimum(np.maximum(sizes, least), np.ptp(x) or np.inf)
+    steps = tuning.RELATIVE_STEP * np.minimum(np.maximum(sizes, least), np.ptp(x) or np.inf)
     return np.asarray((sizes + np.maximum(steps, _LEAST_STEP * sizes)) - sizes)
 
 

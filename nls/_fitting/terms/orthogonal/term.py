@@ -18,23 +18,22 @@ from nls._fitting.models.model import BoundModel
 from nls._fitting.parameters.arguments import Arguments
 from nls._fitting.parameters.parameter_map import ParameterMap
 from nls._fitting.terms.curve import CurveTerm, Response
-from nls._fitting.terms.noise import Wording
+from nls._fitting.terms.noise import Noise, Wording
 from nls._fitting.terms.normal import Normal
 from nls._fitting.terms.objective import Objective
-from nls._fitting.terms.orthogonal.broken import MOST_VARIABLES, Broken
+from nls._fitting.terms.orthogonal import tuning
+from nls._fitting.terms.orthogonal.broken import Broken
 from nls._fitting.terms.orthogonal.distances import Distances
-from nls._fitting.terms.outcome import Minimize, Outcome, Procedure
+from nls._fitting.terms.outcome import Minimize, Outcome
 from nls._fitting.terms.term import Term
 from nls._solver.arrays import Array
 
 WORDING = Wording("Orthogonal distance fit", residual="distance / \N{GREEK SMALL LETTER SIGMA}")
-_MOST_SOLVES = 4  # each after finding nearer feet
-_MANY_STEPS = 64  # of Newton's method for the feet: a whole smooth fit seldom takes more
 _UNSETTLED = "The errors of x did not settle: the curve is not smooth, or nearly vertical."
 _SEARCHED = " The curve has a corner or a jump, so the errors of x were found by a search."
 _TOO_MANY = (
-    f"The curve has a corner or a jump, so at most {MOST_VARIABLES} variables may have errors. "
-    "Give the others a sigma_x of 0, or make the model smooth."
+    f"The curve has a corner or a jump, so at most {tuning.MOST_VARIABLES} variables may have "
+    "errors. Give the others a sigma_x of 0, or make the model smooth."
 )
 
 
@@ -51,11 +50,11 @@ class OrthogonalTerm(CurveTerm):
         is_unused = np.isnan(model.rows()).any(axis=1, keepdims=True)
         sigma_x = np.where(is_unused, 0.0, data.sigma_x) if is_unused.any() else data.sigma_x
         super().__init__(name, model, arguments, Normal(data._replace(sigma_x=sigma_x)))
-        self.has_errors = bool(sigma_x.any())
 
-    @property
-    def procedure(self) -> Procedure | None:
-        return _by_distances if self.has_errors else None
+    def _take(self, model: BoundModel, noise: Noise) -> None:
+        super()._take(model, noise)
+        self.has_errors = noise.data.sigma_x is not None and bool(noise.data.sigma_x.any())
+        self.procedure = _by_distances if self.has_errors else None
 
     def approximation(self) -> CurveTerm:
         return CurveTerm(self.name, self.model, self.arguments, self.noise)
@@ -111,8 +110,8 @@ class _Smooth(_Moving):
     def __init__(self, term: OrthogonalTerm, values: Array) -> None:
         super().__init__(term)
         self.distances, self.is_exact = Distances(term, term.arguments.of(values)), term.is_exact
-        self.can_search = len(self.distances.variables) <= MOST_VARIABLES
-        self._next_check = _MANY_STEPS if self.can_search else np.inf
+        self.can_search = len(self.distances.variables) <= tuning.MOST_VARIABLES
+        self._next_check = tuning.MANY_STEPS if self.can_search else np.inf
 
     def residuals(self, values: Array) -> Array:
         return self.distances.residuals(self.arguments.of(values))
@@ -163,7 +162,7 @@ def _rough_chisqr(term: Term, values: Array) -> float:
 
 def _nearer_start(objective: Objective, start: Array, minimize: Minimize) -> Array:
     loose = copy.copy(objective.control)
-    loose._update({"stop_orthogonal": 1e-3, "print_level": 0})
+    loose._update({"stop_orthogonal": tuning.ROUGH_TOLERANCE, "print_level": 0})
     rough = objective.with_terms([*map(_rough, objective.terms)])
     rough = rough.with_options(replace(objective.options, control=loose))
     if any(map(_has_errors, rough.terms)):
@@ -188,7 +187,7 @@ def _with_feet(terms: Sequence[Term], values: Array) -> list[Term]:
 def _with_nearest_feet(objective: Objective, p: Array, minimize: Minimize) -> Outcome:
     """Solves again while nearer feet turn up."""
     smooth, is_settled = [term for term in objective.terms if isinstance(term, _Smooth)], False
-    for _ in range(_MOST_SOLVES):
+    for _ in range(tuning.MOST_SOLVES):
         found: Outcome = minimize(objective, p, None)
         values = objective.parameters.expand(p := found.p)
         found = found._replace(terms=_with_feet(objective.terms, values))

@@ -1,6 +1,7 @@
 """Ties, derived quantities, components and information criteria, against lmfit and closed forms."""
 
 import pickle
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -190,3 +191,21 @@ def test_a_function_of_a_parameter_that_is_zero_to_rounding():
     fit = nls.fit("a + b*x", x, np.cos(9 * x) + 1e-13 * x, [0, 1])
     assert_allclose(fit.derive(lambda b: 1000 + b).stderr, fit.stderr[1], 1e-6)
     assert_allclose(fit.derive(lambda b: 1 / b).stderr, fit.derive("1/b").stderr, 1e-6)
+
+
+def peak_memory(count, tie):
+    t, run = np.tile([0.0, 1, 2], count), np.repeat(np.arange(count), 3)
+    y, ties = 2 * np.exp(-0.7 * t), {f"a[{k}]": tie(k) for k in range(3, count)}
+    tracemalloc.start()
+    try:
+        fit = nls.fit("a[run]*exp(-k*t)", {"t": t, "run": run}, y, {"a": 1, "k": 1}, tie=ties)
+        assert fit.values == pytest.approx([*[2] * count, 0.7])
+        assert str(fit)
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize("tie", [lambda k: f"a[{k % 3}]", lambda k: f"a[{k - 1}]"])
+def test_memory_grows_in_proportion_to_the_ties(tie):
+    assert peak_memory(1600, tie) < 6 * peak_memory(400, tie)

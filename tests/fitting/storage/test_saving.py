@@ -16,7 +16,7 @@ from nls._cli.main import main
 from tests.fits import decay
 from tests.stored.make import FITS, FORMULA, MANY, RUN, T, Y
 
-KEPT = (Path(__file__).parents[1] / "stored") / "fit-version-1.json"
+KEPT = (Path(__file__).parents[2] / "stored") / "fit-version-1.json"
 
 
 def refuse(word):

@@ -14,7 +14,7 @@ pytestmark = pytest.mark.skipif(np.__version__ < "2", reason="it cannot read arr
 
 STORED = {
     f"{path.name}: {name}": (name, *entry)
-    for path in sorted((Path(__file__).parents[1] / "stored").glob("*.pickle.xz"))
+    for path in sorted((Path(__file__).parents[2] / "stored").glob("*.pickle.xz"))
     for name, entry in pickle.loads(lzma.decompress(path.read_bytes())).items()
 }
 
@@ -51,7 +51,7 @@ def test_a_stored_result_opens_whole_and_pickles_again(key):
 @pytest.mark.parametrize("key", [key for key, entry in STORED.items() if entry[3:]])
 def test_a_saved_fit_opens_whole_and_saves_again(key, tmp_path):
     name, pickled, said, text, report = STORED[key]
-    model, path = FITS[name][0][0], tmp_path / "fit.json"
+    model, path = name in FITS and FITS[name][0][0], tmp_path / "fit.json"
     path.write_text(text)
     assert str(pickle.loads(pickled)) == report
     for _ in range(2):

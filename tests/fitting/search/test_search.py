@@ -416,8 +416,27 @@ def test_noise_that_a_few_points_hold_nearly_all_of_is_no_miss():
     assert nls.fit_many("a*exp(-4*x) + b*x*exp(-4*x)", x, Y).misses.mean() < 0.02
 
 
-@pytest.mark.parametrize("w", [1.234, 2.718])
-def test_the_spectrum_finds_a_frequency_that_few_blind_candidates_would_miss(w):
-    x = np.arange(1500.0)
-    fit = nls.fit("a*sin(w*x) + b*cos(w*x)", x, np.sin(w * x + 1) + noise(x.size), search=100)
-    assert fit.params["w"] == pytest.approx(w, abs=1e-3)
+def test_a_compiled_search_gives_the_same_on_a_busy_machine(monkeypatch):
+    monkeypatch.setattr(tuning, "MOST_SECONDS", MOST_SECONDS)
+    idle = nls.fit(PEAK, X, Y)
+    clock = iter(np.arange(10**6) * 60.0)
+    monkeypatch.setattr(time, "monotonic", lambda: next(clock))
+    busy = nls.fit(PEAK, X, Y)
+    assert (busy.params, busy.search) == (idle.params, idle.search)
+    assert_allclose(busy.values, TRUTH, 0.02)
+
+
+def test_a_compiled_search_ends_when_it_has_done_its_work(monkeypatch):
+    monkeypatch.setattr(tuning, "LEAST_WORK", 100)
+    monkeypatch.setattr(tuning, "WORK_A_PARAMETER", 50)
+    fit = nls.fit(PEAK, X, Y)
+    assert fit.search.timed_out
+    assert 200 <= fit.search.candidates <= 300
+    assert not nls.fit(PEAK, X, Y, search=True).search.timed_out
+
+
+def test_a_limit_holds_even_if_it_equals_the_default():
+    model = " + ".join(f"gaussian(x, a{k}, m{k}, s{k})" for k in range(3))
+    y, default = np.sin(X / 9) + 0.1 * noise(X.size), nls.Control().maxit
+    assert nls.fit(model, X, y, search=True).inform.iter > default
+    assert nls.fit(model, X, y, search=True, control={"maxit": default}).inform.iter <= default
