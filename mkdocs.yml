@@ -49,6 +49,7 @@ nav:
       - fitting.md
       - search.md
       - modelling.md
+      - joint.md
       - shapes.md
       - compiled.md
       - tables.md

@@ -71,6 +71,8 @@ def _written_tree(x: Any) -> Any:
     """An object that is neither an array nor a container is only named."""
     if x is None or type(x) in (bool, int, str):
         return x
+    if type(x) is list and all(type(each) is str for each in x):
+        return x
     if (parts := parts_of(x)) is None:
         is_plain = isinstance(x, list | tuple | range | float | complex)
         form = "series" if is_pandas(x, "Series") else "index" if is_pandas(x, "Index") else None
