@@ -62,6 +62,14 @@ def test_the_whole_fit_keeps_the_options():
         assert_allclose([values, errors], [alone.values, alone.stderr], rtol=1e-4)
 
 
+def test_a_column_that_is_constant_in_a_group_is_no_axis_of_its_plot(tmp_path):
+    fit = nls.fit_many("a*exp(-rate*t)", TABLE, TABLE["y"], by="subject")["s1"]
+    above, below = fit.plot(tmp_path / "fit.png").axes
+    t, curve = max(above.lines, key=lambda line: len(line.get_xdata())).get_data()
+    assert (below.get_xlabel(), t.size > 100) == ("t", True)
+    assert_allclose(curve, decay(t, fit.params["a"], RATES["s1"]))
+
+
 def test_the_table_of_results():
     fits = nls.fit_many(DECAY, TABLE, TABLE["y"], by="subject")
     frame = fits.to_frame()

@@ -5,7 +5,6 @@ import math
 import os
 import textwrap
 from collections.abc import Sequence
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -134,19 +133,10 @@ def _new_figure(for_pyplot: bool, size: tuple[float, float]) -> Figure:
     return pyplot.figure(figsize=size, layout="constrained")
 
 
-def _abscissae(panel: Panel) -> list[tuple[Any, Array]]:
-    """The variables, with their keys. Labels that are numbers are none of them."""
-    variables = panel.term.model.variables()
-    if len(variables) < 2 or not panel.term.arguments.groups:
-        return variables
-    cells = panel.term.cells()
-    firsts = np.unique(cells, return_index=True)[1][cells]
-    return [*compress(variables, ((row != row[firsts]).any() for _, row in variables))]
-
-
 def _draw_panel(above: Axes, below: Axes, panel: Panel, level: float, is_alone: bool) -> None:
     """With several independent variables, the fitted value takes the place of x."""
-    term, response, variables = panel.term, panel.response, _abscissae(panel)
+    term, response, chosen = panel.term, panel.response, panel.abscissae()
+    variables = [term.model.variables()[k] for k in chosen]
     y = term.data.y
     sigma = term.data.deviations
     sigma_x = term.data.sigma_x
@@ -156,7 +146,7 @@ def _draw_panel(above: Axes, below: Axes, panel: Panel, level: float, is_alone: 
         if is_apart := bool(groups) and np.isrealobj(response.residuals):
             entries = draw_groups(above, below, panel, x, level)
         else:
-            entries = _points(above, x, y, None if sigma_x is None else sigma_x[0], sigma)
+            entries = _points(above, x, y, None if sigma_x is None else sigma_x[chosen[0]], sigma)
             entries |= {} if groups else _draw_curve(above, panel, x, level)
         xlabel = str(variables[0][0] if keys_of(term.model.x) else "x")
     else:

@@ -23,7 +23,7 @@ def _group_curve(
     places = np.union1d(curve_places(own, spans_decades(x)), own)
     with contextlib.suppress(Exception), np.errstate(all="ignore"):
         labels = {name: [label] * places.size for name, label in per.items()}
-        lines = panel.lines(panel.x_at(places), level, labels)
+        lines = panel.lines(panel.x_at(places, members[0]), level, labels)
         if np.allclose(
             lines[0][np.searchsorted(places, own)], fitted, 1e-6, 1e-6 * np.abs(fitted).max()
         ):

@@ -23,9 +23,23 @@ class Panel(NamedTuple):
     def fitted(self) -> Numbers:
         return np.asarray(self.term.data.y - self.response.residuals.ravel())
 
-    def x_at(self, places: Array) -> Any:
-        """As the user would give these values of its one variable."""
-        return self.term.model.in_form_of_x(places[np.newaxis].copy())
+    def abscissae(self) -> list[int]:
+        """The places of the variables to draw against. Of several, those are left out that are
+        constant within each group, as a dose or a label is."""
+        variables = self.term.model.variables()
+        if len(variables) < 2:
+            return [*range(len(variables))]
+        firsts: Any = 0
+        if self.term.arguments.groups:
+            cells = self.term.cells()
+            firsts = np.unique(cells, return_index=True)[1][cells]
+        return [k for k, (_, row) in enumerate(variables) if (row != row[firsts]).any()]
+
+    def x_at(self, places: Array, point: int = 0) -> Any:
+        """As the user would give these values of its one abscissa, with the rest as at a point."""
+        rows = self.term.model.rows()[:, [point]].repeat(places.size, axis=1)
+        rows[self.abscissae()] = places
+        return self.term.model.in_form_of_x(rows)
 
     def lines(self, x: Any, level: float, per: Any = None) -> list[Numbers]:
         """The curve, and the limits of its band."""
