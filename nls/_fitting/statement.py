@@ -33,7 +33,8 @@ def _models(datasets: Sequence[Dataset], p0: Any, others: Sequence[str]) -> list
     """The names that the caller has used help to tell which are parameters."""
     started, count = named_in(p0), None
     if p0 is not None and started is None and len(datasets) == 1 and callable(datasets[0].model):
-        count = (as_numbers("p0", p0).shape or (1,))[-1]
+        is_flat = type(p0) in (list, tuple) and p0 and type(p0[0]) in (float, int)
+        count = len(p0) if is_flat else (as_numbers("p0", p0).shape or (1,))[-1]
     models = []
     for each in datasets:
         given = (*(started or ()), *others, *(each.per or ()))

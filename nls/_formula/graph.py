@@ -6,6 +6,7 @@ numbers makes new nodes. Nothing here recurses, since a traced loop can make a v
 """
 
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any, TypeAlias
 from weakref import WeakValueDictionary
 
@@ -91,6 +92,7 @@ def _from_steps(steps: list[tuple[str, list[int], str, float | None]]) -> Node:
     return nodes[-1]
 
 
+@lru_cache(256)  # a trace asks for the same few each time
 def symbol(name: str) -> Node:
     return _node("symbol", name=name)
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -115,7 +116,7 @@ def split_columns(
 
 def own_gaps(own: list[Any]) -> Flags:
     """Where any variable that differs from fit to fit is NaN."""
-    return np.asarray(np.any([np.not_equal(each, each) for each in own], axis=0))
+    return np.asarray(reduce(np.logical_or, [np.not_equal(each, each) for each in own], False))
 
 
 def batch_of(Y: Numbers, sigma: Array, usable: Any) -> tuple[Observations, dict[str, Any]]:

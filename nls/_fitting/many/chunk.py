@@ -1,6 +1,7 @@
 """From a chunk of rows to their results, by the steps that one fit takes."""
 
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -79,7 +80,7 @@ def _sound_fits(task: Task, fits: Fits) -> tuple[Any, Objective | None]:
     fits.dof[:] = data.numbers + len(plan.priors) - plan.options.n
     faults = {"There are fewer data than free parameters.": fits.dof < 0} | faults
     faults |= {message: faulty.any(axis=1) for faulty, _, message in plan.noise.faults(data.y)}
-    is_sound = ~np.any([*faults.values()], axis=0)
+    is_sound = ~reduce(np.logical_or, faults.values())
     sound: Any = slice(None)
     if not is_sound.all():
         for message, faulty in faults.items():
@@ -118,8 +119,8 @@ def _record(estimation: Estimation, fits: Fits, places: Any) -> None:
     fits.iterations[places], fits.status[places] = solutions.iterations, solutions.status
     fits.message[places] = "Converged."
     assert fits.misses is not None
-    fits.misses[places] = np.any(
-        [v.misses(r) for v, r in objective.diagnoses(found.p, found.c)], axis=0
+    fits.misses[places] = reduce(
+        np.logical_or, [v.misses(r) for v, r in objective.diagnoses(found.p, found.c)]
     )
     covariance = covariances_of_all(parameters, values, scaled(solutions.covariance, variance))
     if (failed := np.flatnonzero(~success)).size:

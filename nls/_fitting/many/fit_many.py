@@ -221,6 +221,8 @@ def _check_method(plan: Plan, m: int, more: int) -> None:
             f"With {m} points in a row of Y there must be from 1 to {m + more} free parameters; "
             f"got {options.n}."
         )
+    if options.control is None:  # the default method can always run
+        return
     control = controls_for(options, is_dense=True)
     session = Session(control, options.n, m + more, ("dense", None, None), None, options.box)
     session.start(control, np.zeros(options.n), supplies_of(plan.model.has_slopes, control))

@@ -38,12 +38,12 @@ class FunctionModel(CalledModel):
         return self.function if self.in_order == len(self.names) else None
 
     def _call(self, function: Any, x: Any, arguments: Values) -> Any:
-        if self.in_order == len(arguments):
-            return function(x, *arguments)
         keywords = zip(self.names[self.in_order :], arguments[self.in_order :], strict=True)
         return function(x, *arguments[: self.in_order], **dict(keywords))
 
     def call(self, x: Any, arguments: Values) -> Any:
+        if self.in_order == len(arguments):
+            return self.function(x, *arguments)
         return self._call(self.function, x, arguments)
 
     def call_slopes(self, x: Any, arguments: Values) -> Any:

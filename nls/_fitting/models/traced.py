@@ -27,7 +27,8 @@ class TracedModel(FunctionModel):
         self.has_slopes = True
 
     def record(self, x: Any, shape: Shape) -> Trace:
-        return record(self.name, lambda x, *given: self.call(x, given), x, shape, self.names)
+        call = self.positional or (lambda x, *given: self.call(x, given))
+        return record(self.name, call, x, shape, self.names)
 
     def bound(self, x: Any, shape: Shape, form: str, like_scipy: bool = False) -> "BoundTrace":
         return BoundTrace(self, x, shape, form, like_scipy)
@@ -38,7 +39,9 @@ class TracedModel(FunctionModel):
         return _checked(*super().bind(x, points, start, rules, may_search), start)
 
     def bind_vector(self, x: Array, start: Array, rules: Rules) -> tuple[BoundModel, Numbers]:
-        return _checked(*super().bind_vector(x, start, rules), start)
+        bound, values = super().bind_vector(x, start, rules)
+        bound.graph = self.record(bound.x, x.shape)
+        return _checked(bound, values, start)
 
     def rebind(self, state: Mapping[str, Any], shape: Shape, arguments: Values) -> BoundModel:
         bound = super().rebind(state, shape, arguments)
