@@ -6,15 +6,17 @@
  * undetermined if its entry in some z is more than the error in J could explain. The others have
  * the covariance D R^-1 R^-T D, as they would with any other choice of pivots.
  *
+ * The factorization goes by a tree of blocks of rows, so that its error, and with it the least
+ * pivot that counts, is the same for any number of rows.
+ *
  * With a few unknowns that are all well determined, J'J is simply inverted. */
 #include "linalg/covariance.h"
 
-#include "base/vector.h"
+#include "linalg/column_errors.h"
 #include "linalg/qr.h"
+#include "linalg/row_tree.h"
 #include "linalg/small_factor.h"
 
-/* A pivot or an entry counts if it is this many times its error. */
-static const double MARGIN = 4;
 /* The most that forming J'J may add to the relative error of the covariance. */
 static const double SQUARING_ERROR = 1e-9;
 
@@ -22,20 +24,31 @@ static bool is_fixed(const double *lower, const double *upper, int j) {
   return lower && lower[j] == upper[j];
 }
 
+/* Leaves the n by n triangle of J in qr->shifted. */
+static void triangularize(Qr *qr, RowTree *tree, const Matrix *J) {
+  const Blas *blas = &qr->context->host->blas;
+  for (Offset first = 0; first < J->rows; first += qr->block_rows) {
+    const int count = smaller_int(qr->block_rows, (int)(J->rows - first));
+    matrix_copy_rows(J, (int)first, count, qr->block);
+    row_tree_add(tree, blas, count, qr->block, qr->work);
+  }
+  row_tree_finish(tree, blas, qr->shifted, qr->work);
+}
+
 /* From the triangle of J, sets D in qr->scale and the pivoted triangle, and returns its rank. */
-static int reveal_rank(Qr *qr, int rows, const double *errors, const double *lower,
-                       const double *upper) {
+static int reveal_rank(Qr *qr, const double *errors, const double *lower, const double *upper) {
   const Offset n = qr->n;
+  /* Each of the n reflections rounds a column again. */
+  const double factorization_error = LEAST_COLUMN_ERROR + (double)n * DBL_EPSILON;
   for (Offset j = 0; j < n; j++) {
-    const double *column = qr->shifted + j * (n + 1), norm = vector_norm(j + 1, column);
-    /* However poor a column is, it shows that its unknown has an effect. */
-    const double error = clamp(errors ? errors[j] : 0, negligible_share(qr->n, rows), 0.01);
+    const double *column = qr->shifted + j * n, norm = vector_norm(j + 1, column);
+    const double error = larger(column_error(errors, j), factorization_error);
     qr->scale[j] = norm > 0 && !is_fixed(lower, upper, (int)j) ? 1 / (error * norm) : 0;
     vector_scale(n, qr->scale[j], column, qr->pivoted + j * n);
   }
   dense_pivoted_qr(&qr->context->host->blas, qr->n, qr->pivoted, qr->order, qr->work);
   int rank = 0;
-  while (rank < n && fabs(qr->pivoted[rank + rank * n]) > MARGIN) rank++;
+  while (rank < n && fabs(qr->pivoted[rank + rank * n]) > ERROR_MARGIN) rank++;
   return rank;
 }
 
@@ -55,9 +68,10 @@ static void find_undetermined(Qr *qr, int rank, const double *inverse, double *l
   for (Offset l = rank; l < n; l++) {
     double *z = qr->pivoted + l * n;
     dense_solve(rank, qr->pivoted, qr->n, z);
-    const double error = MARGIN * sqrt(1 + vector_dot(rank, z, z));
+    const double error = ERROR_MARGIN * sqrt(1 + vector_dot(rank, z, z));
     for (Offset k = 0; k < rank; k++)
-      if (fabs(z[k]) > smaller(error * vector_norm(rank, inverse + k * n), 0.1 * error / MARGIN))
+      if (fabs(z[k]) >
+          smaller(error * vector_norm(rank, inverse + k * n), 0.1 * error / ERROR_MARGIN))
         lost[k] = 1;
   }
 }
@@ -71,12 +85,13 @@ static int covariance_by_qr(const Host *host, const Matrix *J, const double *err
   Arena arena = {0};
   Qr qr;
   qr_create(&qr, &context, &arena, J->columns, J->rows);
+  RowTree tree = row_tree_create(&arena, J->columns, J->rows / larger_int(qr.block_rows, 1) + 1);
   if (arena.failed) {
     arena_release(&arena);
     return NLS_OUT_OF_MEMORY;
   }
-  qr_triangularize(&qr, &(Quadratic){.n = J->columns, .root = J});
-  const int rank = reveal_rank(&qr, J->rows, errors, lower, upper);
+  triangularize(&qr, &tree, J);
+  const int rank = reveal_rank(&qr, errors, lower, upper);
   double *inverse = qr.shifted, *lost = qr.permuted;
   invert(&qr, rank, inverse);
   find_undetermined(&qr, rank, inverse, lost);
@@ -106,7 +121,7 @@ static bool factorize_gram(const Host *host, const Matrix *J, const double *erro
   matrix_add_gram(&host->blas, J, 0, J->rows, gram);
   const double condition = small_factorize(factor, n, gram, 0, NULL);
   return condition * negligible_share(n, J->rows) <= SQUARING_ERROR &&
-         (!errors || condition * square(MARGIN * vector_largest(n, errors)) < 1);
+         (!errors || condition * square(ERROR_MARGIN * vector_largest(n, errors)) < 1);
 }
 
 int covariance_of(const Host *host, const Matrix *J, const double *errors, const double *lower,

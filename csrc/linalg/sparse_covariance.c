@@ -1,41 +1,35 @@
 /* J's columns are scaled to unit norm, and K = J'J is factorized in an order chosen for sparsity.
  * Most K are then seen to be well conditioned, and that is all.
  *
- * In such an order a small pivot does not reveal the rank: that of a dependent column is rounding
- * error times |z|^2, where the null vector z may be long. But with a ridge d added to K, a pivot is
+ * Any other K has lost too many digits to show the rank of J. It is formed and factorized again
+ * with twice the digits, and the columns that depend on earlier ones are held, which fixes the
+ * gauge. Moving the held unknowns at random, and solving for the others, gives a null vector z of
+ * J. A combination g'x is undetermined if g'z is more than the error in J could explain; any other
+ * has the same variance in every gauge.
  *
- *   (what the earlier columns leave of this one)^2 + d |z|^2,
- *
- * so the dependent columns are those whose pivots grow in proportion to the ridge. They are held,
- * which fixes the gauge, and the rest is factorized again. Moving the held unknowns at random, and
- * solving for the others, gives a null vector z of J. A combination g'x is undetermined if g'z is
- * more than the error in J could explain; any other has the same variance in every gauge.
- *
- * Dense rows border K, as in sparse/general.c. A column that only they determine is eliminated
- * after them. */
+ * Dense rows border K, as in sparse/general.c. A column that the other rows determine poorly or not
+ * at all is eliminated after them. */
 #include "linalg/sparse_covariance.h"
 
-#include "base/vector.h"
+#include "linalg/column_errors.h"
+#include "linalg/sparse/dependence.h"
+#include "linalg/sparse/precise_cholesky.h"
+#include "linalg/sparse/precise_inverse.h"
 #include "linalg/sparse/selected_inverse.h"
-#include "matrix/normal.h"
 
 #include <assert.h>
-#include <float.h>
 #include <stdlib.h>
 
-/* What stands out from an error is this many times larger. */
-static const double MARGIN = 4;
-/* However poor a column is, it shows that its unknown has an effect. */
-static const double MOST_ERROR = 0.01;
-/* The relative error of a null vector's image, after refinement. */
-static const double LEAST_ERROR = 1e-12;
-/* A pivot is dependent if it grows by the root of this, when the ridge grows by this. */
-static const double RIDGE_GROWTH = 16;
-/* One inverse iteration may overestimate the least eigenvalue by about this much. */
-static const double DOUBT = 1e3;
-/* A solve is refined until the share of its energy that is missing is below the first, unless the
- * ridge is below the second share of the least eigenvalue, which is then worth nine digits. */
-static const double TOLERANCE = 1e-26, NEGLIGIBLE_RIDGE = 1e-7;
+/* The factor in doubles serves if the error in K is below this share of the curvature in every
+ * direction. The estimate of that share may be low by nearly as much. */
+static const double TOLERABLE_SHARE = 1e-3;
+/* Below this share a solve is worth nine digits, and is not refined. */
+static const double NEGLIGIBLE_SHARE = 1e-7;
+/* A solve is refined until the share of its energy that is missing is below this. */
+static const double TOLERANCE = 1e-26;
+/* A column goes after the border if errors of this size would make it dependent without the dense
+ * rows. Were it to go before, its variance would be the difference of two far larger numbers. */
+static const double ERROR_BEFORE_BORDER = 1e-6;
 enum { NULL_VECTORS = 2 /* since one may be orthogonal to g by chance */, MOST_REFINEMENTS = 12 };
 enum { EARLY, BORDER, LATE };
 
@@ -43,14 +37,15 @@ struct SparseCovariance {
   Arena arena, factor_arena;
   Control control;
   Context context;
-  int n, order;  /* of J'J, and of K with its border */
-  Matrix J;      /* scaled, and zero in the columns that are held */
-  double *scale; /* zero for a fixed unknown */
-  double *error; /* relative, of each column */
-  double *ridge; /* just above the error in each diagonal entry of K */
+  int n, order;           /* of J'J, and of K with its border */
+  Matrix J;               /* scaled, and zero in the columns of fixed unknowns */
+  double *scale;          /* zero for a fixed unknown */
+  double *error;          /* relative, of each column */
+  double *diagonal_error; /* just above the error in each diagonal entry of K */
   bool *held;
   NormalMatrix normal;
   Supernodal *factor;
+  bool is_precise; /* whether the factor is from precise_factorize */
   bool needs_refinement;
   double *null[NULL_VECTORS];      /* NULL if J has full rank */
   double null_error[NULL_VECTORS]; /* of J z */
@@ -70,24 +65,30 @@ static int status_of(SparseCovariance *self) {
 
 /* The diagonal of K is a sum over a column's entries, whose rounding errors may all lean one way.
  */
-static void scale_columns(SparseCovariance *self, const double *values, const double *errors,
+static bool scale_columns(SparseCovariance *self, const double *values, const double *errors,
                           const double *lower, const double *upper) {
   const Offset entries = matrix_entries(&self->J);
   const int *column = self->J.column;
-  double *squares = self->x, *count = self->ridge;
+  double *squares = self->x, *count = self->diagonal_error;
   for (Offset e = 0; e < entries; e++) {
     squares[column[e]] += square(values[e]);
     count[column[e]]++;
   }
   for (int j = 0; j < self->n; j++) {
     const bool fixed = lower && lower[j] == upper[j];
+    if (!fixed && !isfinite(squares[j])) {
+      halt(&self->context, NLS_FACTORIZATION_FAILED, "J is not finite, or too large to square.");
+      return false;
+    }
     self->held[j] = fixed || squares[j] == 0;
     self->scale[j] = fixed ? 0 : squares[j] == 0 ? 1 : 1 / sqrt(squares[j]);
-    self->error[j] = clamp(errors ? errors[j] : 0, LEAST_ERROR, MOST_ERROR);
-    self->ridge[j] = larger(DBL_EPSILON * (16 + count[j] / 8), square(MARGIN * self->error[j]));
+    self->error[j] = column_error(errors, j);
+    self->diagonal_error[j] =
+        larger(DBL_EPSILON * (16 + count[j] / 8), square(ERROR_MARGIN * self->error[j]));
   }
   for (Offset e = 0; e < entries; e++)
     self->J.values[e] = self->held[column[e]] ? 0 : self->scale[column[e]] * values[e];
+  return true;
 }
 
 static bool analyse(SparseCovariance *self, const int *stage) {
@@ -99,77 +100,44 @@ static bool analyse(SparseCovariance *self, const int *stage) {
   return self->factor != NULL;
 }
 
-/* With this multiple of the ridge. A held column of J must be zero. */
-static Factorization factorize(SparseCovariance *self, double multiple) {
+/* The columns that are held so far are zero. Each gets a pivot of 1, and then a zero reciprocal. */
+static Factorization factorize_in_doubles(SparseCovariance *self) {
   const Matrix *K = &self->normal.sum;
-  double *saved = self->correction;
-  for (int j = 0; j < self->n; j++) {
-    double *entry = K->values + K->start[j + 1] - 1;
-    saved[j] = *entry;
-    *entry += self->held[j] ? 1 : multiple * self->ridge[j];
-  }
+  for (int j = 0; j < self->n; j++)
+    if (self->held[j]) K->values[K->start[j + 1] - 1] = 1;
   const Factorization outcome = self->factor->base.factorize(&self->factor->base, K);
-  for (int j = 0; j < self->n; j++) K->values[K->start[j + 1] - 1] = saved[j];
+  for (int k = 0; k < self->n; k++)
+    if (self->held[self->factor->structure.order[k]]) self->factor->reciprocal[k] = 0;
   return outcome;
 }
 
-/* Raises *multiple until K is definite. */
-static bool factorize_with_ridge(SparseCovariance *self, double *multiple) {
-  Factorization outcome = factorize(self, *multiple);
-  while (outcome == INDEFINITE && *multiple * DBL_EPSILON < 1) {
-    *multiple = larger(RIDGE_GROWTH * *multiple, 1);
-    outcome = factorize(self, *multiple);
-  }
-  if (outcome == INDEFINITE)
-    halt(&self->context, NLS_FACTORIZATION_FAILED, "J is not finite, or too large to square.");
-  return outcome == FACTORIZED;
-}
-
 static void solve_plainly(const SparseCovariance *self, double *b) {
-  for (int j = 0; j < self->n; j++) b[j] = self->held[j] ? 0 : b[j];
   vector_zero(self->order - self->n, b + self->n);
   self->factor->base.solve(&self->factor->base, b);
 }
 
-/* Estimates the largest share that the ridge has of the curvature in any direction. */
-static double share_of_ridge(SparseCovariance *self) {
+/* Estimates the largest share that the error in K has of the curvature in any direction. */
+static double share_of_error(SparseCovariance *self) {
   uint64_t seed = 1;
   double *v = self->x, *solved = self->correction, image = 0;
   vector_random(self->n, &seed, v);
-  for (int j = 0; j < self->n; j++) solved[j] = v[j] *= sqrt(self->ridge[j]);
+  for (int j = 0; j < self->n; j++) solved[j] = v[j] *= sqrt(self->diagonal_error[j]);
   solve_plainly(self, solved);
-  for (int j = 0; j < self->n; j++) image += self->ridge[j] * square(solved[j]);
+  for (int j = 0; j < self->n; j++) image += self->diagonal_error[j] * square(solved[j]);
   return image > 0 ? image / fabs(vector_dot(self->n, v, solved)) : image;
 }
 
-/* Marks the columns whose pivots grow with the ridge as LATE, and the others as EARLY. Returns how
- * many are late, or -1 if the context has been halted. */
-static int find_dependent(SparseCovariance *self, int *stage) {
-  double multiple = 1, *before = self->x;
-  if (!factorize_with_ridge(self, &multiple)) return -1;
-  vector_copy(self->order, self->factor->reciprocal, before);
-  multiple *= RIDGE_GROWTH;
-  if (!factorize_with_ridge(self, &multiple)) return -1;
-  int count = 0;
-  for (int k = 0; k < self->order; k++) {
-    const int j = self->factor->structure.order[k];
-    if (j >= self->n) continue;
-    const bool dependent = square(before[k] / self->factor->reciprocal[k]) > sqrt(RIDGE_GROWTH);
-    stage[j] = dependent ? LATE : EARLY;
-    count += dependent;
-  }
-  return count;
-}
-
-/* Adds to x the solution of K s = b - J'(rows + J x), refined by J itself. */
-static void refine(SparseCovariance *self, const double *b, double *x) {
+/* Sets self->x to the solution of K x = b, refined by J itself. */
+static void solve_and_refine(SparseCovariance *self, const double *b) {
   const Blas *blas = &self->context.host->blas;
   double *s = self->correction, energy = 0, last = INFINITY;
+  vector_zero(self->n, self->x);
+  vector_zero(self->J.rows, self->rows);
   for (int k = 0; k < MOST_REFINEMENTS; k++) {
     vector_copy(self->n, b, s);
     matrix_multiply_transposed(blas, &self->J, -1, self->rows, s);
     solve_plainly(self, s);
-    vector_add(self->n, 1, s, x);
+    vector_add(self->n, 1, s, self->x);
     matrix_multiply(blas, &self->J, 1, s, self->rows);
     const double change = vector_dot(self->n, s, s);
     energy += change;
@@ -178,38 +146,55 @@ static void refine(SparseCovariance *self, const double *b, double *x) {
   }
 }
 
-/* Draws the moves of the held unknowns, and keeps their images before the columns are cleared. */
-static bool hold(SparseCovariance *self, const int *stage, double *images) {
-  uint64_t seed = 1;
-  for (int j = 0; stage && j < self->n; j++) self->held[j] |= stage[j] == LATE;
-  for (Offset k = 0; k < NULL_VECTORS; k++) {
-    double *z = self->null[k] = ALLOCATE(&self->arena, double, self->n);
-    if (!has_memory(self)) return false;
-    vector_random(self->n, &seed, z);
-    for (int j = 0; j < self->n; j++)
-      z[j] = self->held[j] && self->scale[j] > 0 ? z[j] + copysign(1, z[j]) : 0;
-    matrix_multiply(&self->context.host->blas, &self->J, 1, z, images + k * self->J.rows);
+static bool factorize_precisely(SparseCovariance *self) {
+  const bool is_inexact = vector_largest(self->n, self->error) > LEAST_COLUMN_ERROR;
+  self->is_precise = true;
+  if (!precise_factorize(self->factor, &self->normal, &self->J, self->error, is_inexact))
+    return false;
+  for (int k = 0; k < self->order; k++) {
+    const int j = self->factor->structure.order[k];
+    if (j < self->n) self->held[j] = self->factor->reciprocal[k] == 0;
   }
-  for (Offset e = 0; e < matrix_entries(&self->J); e++)
-    if (self->held[self->J.column[e]]) self->J.values[e] = 0;
-  normal_assemble(&self->normal, &self->J, NULL);
   return true;
 }
 
-static bool fix_gauge(SparseCovariance *self, int *stage, double *images) {
-  int dependent = find_dependent(self, stage);
-  if (dependent > 0 && self->order > self->n)
-    dependent = analyse(self, stage) ? find_dependent(self, stage) : -1;
-  double multiple = 0;
-  if (dependent < 0 || !hold(self, stage, images) || !factorize_with_ridge(self, &multiple))
-    return false;
-  for (Offset k = 0; k < NULL_VECTORS; k++) {
-    vector_copy(self->J.rows, images + k * self->J.rows, self->rows);
-    vector_zero(self->n, self->x);
-    refine(self, self->x, self->null[k]);
-    self->null_error[k] = MARGIN * vector_weighted_norm(self->n, self->error, self->null[k]);
-  }
+static bool factorize_without_border(SparseCovariance *self) {
+  if (!analyse(self, NULL)) return false;
+  const Factorization outcome = factorize_in_doubles(self);
+  if (outcome == ABANDONED) return false;
+  const double share = outcome == FACTORIZED ? share_of_error(self) : INFINITY;
+  if (!(share < TOLERABLE_SHARE)) return factorize_precisely(self);
+  self->needs_refinement = share >= NEGLIGIBLE_SHARE;
   return true;
+}
+
+/* A first factorization, with the border last, shows which columns must come after it. If there are
+ * none then every column has passed a harder test than that of its own error. */
+static bool factorize_in_stages(SparseCovariance *self, int *stage) {
+  double *errors = self->x;
+  for (int j = 0; j < self->n; j++) errors[j] = larger(self->error[j], ERROR_BEFORE_BORDER);
+  for (int j = self->n; j < self->order; j++) stage[j] = BORDER;
+  self->is_precise = self->needs_refinement = true;
+  if (!analyse(self, stage) ||
+      !precise_factorize(self->factor, &self->normal, &self->J, errors, false))
+    return false;
+  bool has_late = false;
+  for (int k = 0; k < self->order; k++) {
+    const int j = self->factor->structure.order[k];
+    if (self->factor->reciprocal[k] != 0 || self->held[j]) continue;
+    stage[j] = LATE;
+    has_late = true;
+  }
+  return !has_late || (analyse(self, stage) && factorize_precisely(self));
+}
+
+static bool factorize_with_border(SparseCovariance *self) {
+  Arena scratch = {0};
+  int *stage = ALLOCATE(&scratch, int, self->order);
+  self->arena.failed |= scratch.failed;
+  const bool done = has_memory(self) && factorize_in_stages(self, stage);
+  arena_release(&scratch);
+  return done;
 }
 
 static int rank_of(const SparseCovariance *self) {
@@ -218,28 +203,30 @@ static int rank_of(const SparseCovariance *self) {
   return rank;
 }
 
-static bool has_zero_column(const SparseCovariance *self) {
+static bool holds_free_unknown(const SparseCovariance *self) {
   for (int j = 0; j < self->n; j++)
     if (self->held[j] && self->scale[j] > 0) return true;
   return false;
 }
 
-static void factorize_with_rank(SparseCovariance *self, Arena *scratch) {
-  int *stage = ALLOCATE(scratch, int, self->order);
-  self->arena.failed |= scratch->failed;
-  if (!has_memory(self)) return;
-  for (int k = self->n; k < self->order; k++) stage[k] = BORDER;
+static void draw_null_vectors(SparseCovariance *self) {
+  uint64_t seed = 1;
+  for (int k = 0; k < NULL_VECTORS; k++) {
+    double *z = self->null[k] = ALLOCATE(&self->arena, double, self->n);
+    if (!has_memory(self)) return;
+    vector_random(self->n, &seed, z);
+    for (int j = 0; j < self->n; j++)
+      z[j] = self->held[j] && self->scale[j] > 0 ? z[j] + copysign(1, z[j]) : 0;
+    complete_null_vector(self->factor, self->n, z);
+    self->null_error[k] = ERROR_MARGIN * vector_weighted_norm(self->n, self->error, z);
+  }
+}
+
+static void factorize_with_rank(SparseCovariance *self) {
   normal_assemble(&self->normal, &self->J, NULL);
-  if (!analyse(self, self->order > self->n ? stage : NULL)) return;
-  const Factorization outcome = factorize(self, 0);
-  if (outcome == ABANDONED) return;
-  const double share = outcome == FACTORIZED ? share_of_ridge(self) : INFINITY;
-  self->needs_refinement = !(share < NEGLIGIBLE_RIDGE) || self->order > self->n;
-  /* A border may hide that the rest of K is singular, which would spoil the factor. */
-  if (DOUBT * share < 1 && self->order == self->n && !has_zero_column(self)) return;
-  double *images = ALLOCATE(scratch, double, NULL_VECTORS *(Offset)self->J.rows);
-  self->arena.failed |= scratch->failed;
-  if (has_memory(self)) fix_gauge(self, stage, images);
+  const bool done =
+      self->order > self->n ? factorize_with_border(self) : factorize_without_border(self);
+  if (done && holds_free_unknown(self)) draw_null_vectors(self);
 }
 
 static void take_jacobian(SparseCovariance *self, const Matrix *J) {
@@ -257,7 +244,7 @@ static void take_jacobian(SparseCovariance *self, const Matrix *J) {
   self->order = self->normal.sum.rows;
   self->scale = ALLOCATE(arena, double, n);
   self->error = ALLOCATE(arena, double, n);
-  self->ridge = ALLOCATE(arena, double, n);
+  self->diagonal_error = ALLOCATE(arena, double, n);
   self->held = ALLOCATE(arena, bool, n);
   self->x = ALLOCATE(arena, double, self->order);
   self->correction = ALLOCATE(arena, double, self->order);
@@ -277,12 +264,8 @@ int sparse_covariance_create(SparseCovariance **made, const Host *host, int m, i
                             .threads = 1};
   self->context = (Context){.host = host, .control = &self->control, .lengthy_stages = true};
   take_jacobian(self, &(Matrix){SPARSE, m, n, start, .column = column});
-  Arena scratch = {0};
-  if (has_memory(self)) {
-    scale_columns(self, values, errors, lower, upper);
-    factorize_with_rank(self, &scratch);
-  }
-  arena_release(&scratch);
+  if (has_memory(self) && scale_columns(self, values, errors, lower, upper))
+    factorize_with_rank(self);
   const int status = status_of(self);
   if (status < 0) {
     sparse_covariance_destroy(self);
@@ -318,7 +301,9 @@ static bool unknown_is_undetermined(const SparseCovariance *self, int j, double 
 }
 
 int sparse_covariance_diagonal(SparseCovariance *self, double *variances) {
-  if (!inverse_diagonal(self->factor, self->x)) return status_of(self);
+  const bool done = self->is_precise ? precise_inverse_diagonal(self->factor, self->x)
+                                     : inverse_diagonal(self->factor, self->x);
+  if (!done) return status_of(self);
   for (int j = 0; j < self->n; j++) {
     variances[j] = self->scale[j] * self->x[j] * self->scale[j];
     if (unknown_is_undetermined(self, j, self->x[j])) variances[j] = INFINITY;
@@ -330,9 +315,7 @@ int sparse_covariance_diagonal(SparseCovariance *self, double *variances) {
 static void solve(SparseCovariance *self, const double *b) {
   assert(b);
   if (self->needs_refinement) {
-    vector_zero(self->n, self->x);
-    vector_zero(self->J.rows, self->rows);
-    refine(self, b, self->x);
+    solve_and_refine(self, b);
   } else {
     vector_copy(self->n, b, self->x);
     solve_plainly(self, self->x);

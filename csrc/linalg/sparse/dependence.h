@@ -1,0 +1,31 @@
+/* Decides, while J'J = L S L' is being factorized, which columns of J depend on earlier ones. */
+#ifndef NLS_LINALG_SPARSE_DEPENDENCE_H
+#define NLS_LINALG_SPARSE_DEPENDENCE_H
+
+#include "linalg/sparse/supernodal.h"
+
+typedef struct Dependence {
+  const Supernodal *factor;
+  const Matrix *J;      /* with columns of norm 1 or 0 */
+  const double *errors; /* of the columns */
+  int checks_left;
+  double *samples;
+  double *z, *image, *overlap; /* for a check */
+} Dependence;
+
+/* If `checks_rows` is set, a pivot within the errors is given a second test, which allows only for
+ * errors in entries that are not zero. */
+void dependence_create(Dependence *self, Arena *arena, const Supernodal *factor, const Matrix *J,
+                       const double *errors, bool checks_rows);
+
+/* For the k-th pivot, before its root is taken. The earlier columns of L must be finished. */
+bool dependence_found(Dependence *self, int k, double pivot);
+
+/* To be called as each column of L is finished, unless it is zero. */
+void dependence_advance(Dependence *self, int k);
+
+/* Sets the entries of z that are not `held` so that J z is least, as far as each held column goes
+ * with the columns before it. The held ones must have zero reciprocals in the factor. */
+void complete_null_vector(const Supernodal *factor, int n, double *z);
+
+#endif
