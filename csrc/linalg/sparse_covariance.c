@@ -45,8 +45,7 @@ struct SparseCovariance {
   bool *held;
   NormalMatrix normal;
   Supernodal *factor;
-  bool is_precise; /* whether the factor is from precise_factorize */
-  bool needs_refinement;
+  bool needs_refinement, needs_precise_inverse;
   double *null[NULL_VECTORS];      /* NULL if J has full rank */
   double null_error[NULL_VECTORS]; /* of J z */
   double *x, *correction, *rows;
@@ -106,8 +105,10 @@ static Factorization factorize_in_doubles(SparseCovariance *self) {
   for (int j = 0; j < self->n; j++)
     if (self->held[j]) K->values[K->start[j + 1] - 1] = 1;
   const Factorization outcome = self->factor->base.factorize(&self->factor->base, K);
-  for (int k = 0; k < self->n; k++)
-    if (self->held[self->factor->structure.order[k]]) self->factor->reciprocal[k] = 0;
+  for (int k = 0; k < self->order; k++) {
+    const int j = self->factor->structure.order[k];
+    if (j < self->n && self->held[j]) self->factor->reciprocal[k] = 0;
+  }
   return outcome;
 }
 
@@ -148,7 +149,6 @@ static void solve_and_refine(SparseCovariance *self, const double *b) {
 
 static bool factorize_precisely(SparseCovariance *self) {
   const bool is_inexact = vector_largest(self->n, self->error) > LEAST_COLUMN_ERROR;
-  self->is_precise = true;
   if (!precise_factorize(self->factor, &self->normal, &self->J, self->error, is_inexact))
     return false;
   for (int k = 0; k < self->order; k++) {
@@ -158,14 +158,20 @@ static bool factorize_precisely(SparseCovariance *self) {
   return true;
 }
 
-static bool factorize_without_border(SparseCovariance *self) {
-  if (!analyse(self, NULL)) return false;
-  const Factorization outcome = factorize_in_doubles(self);
-  if (outcome == ABANDONED) return false;
-  const double share = outcome == FACTORIZED ? share_of_error(self) : INFINITY;
-  if (!(share < TOLERABLE_SHARE)) return factorize_precisely(self);
-  self->needs_refinement = share >= NEGLIGIBLE_SHARE;
-  return true;
+/* As share_of_error, without the dense rows, which must come last. They may hide that the rest of K
+ * is singular, which would spoil the factor. */
+static double share_before_border(SparseCovariance *self) {
+  double *reciprocal = self->factor->reciprocal, *saved = self->x + self->n;
+  const int *order = self->factor->structure.order;
+  for (int k = 0; k < self->order; k++) {
+    if (order[k] < self->n) continue;
+    saved[order[k] - self->n] = reciprocal[k];
+    reciprocal[k] = 0;
+  }
+  const double share = share_of_error(self);
+  for (int k = 0; k < self->order; k++)
+    if (order[k] >= self->n) reciprocal[k] = saved[order[k] - self->n];
+  return share;
 }
 
 /* A first factorization, with the border last, shows which columns must come after it. If there are
@@ -173,28 +179,34 @@ static bool factorize_without_border(SparseCovariance *self) {
 static bool factorize_in_stages(SparseCovariance *self, int *stage) {
   double *errors = self->x;
   for (int j = 0; j < self->n; j++) errors[j] = larger(self->error[j], ERROR_BEFORE_BORDER);
-  for (int j = self->n; j < self->order; j++) stage[j] = BORDER;
-  self->is_precise = self->needs_refinement = true;
-  if (!analyse(self, stage) ||
-      !precise_factorize(self->factor, &self->normal, &self->J, errors, false))
-    return false;
+  if (!precise_factorize(self->factor, &self->normal, &self->J, errors, false)) return false;
   bool has_late = false;
   for (int k = 0; k < self->order; k++) {
     const int j = self->factor->structure.order[k];
-    if (self->factor->reciprocal[k] != 0 || self->held[j]) continue;
+    if (j >= self->n || self->held[j] || self->factor->reciprocal[k] != 0) continue;
     stage[j] = LATE;
     has_late = true;
   }
   return !has_late || (analyse(self, stage) && factorize_precisely(self));
 }
 
-static bool factorize_with_border(SparseCovariance *self) {
-  Arena scratch = {0};
-  int *stage = ALLOCATE(&scratch, int, self->order);
-  self->arena.failed |= scratch.failed;
-  const bool done = has_memory(self) && factorize_in_stages(self, stage);
-  arena_release(&scratch);
-  return done;
+/* `stage` is NULL if there is no border. A precise factor needs no refinement unless there is. */
+static bool factorize(SparseCovariance *self, int *stage) {
+  if (!analyse(self, stage)) return false;
+  const Factorization outcome = factorize_in_doubles(self);
+  if (outcome == ABANDONED) return false;
+  const double share = outcome == FACTORIZED ? share_before_border(self) : INFINITY;
+  if (share < TOLERABLE_SHARE) {
+    self->needs_refinement = share >= NEGLIGIBLE_SHARE;
+    return true;
+  }
+  if (stage) {
+    self->needs_refinement = self->needs_precise_inverse = true;
+    return factorize_in_stages(self, stage);
+  }
+  if (!factorize_precisely(self)) return false;
+  self->needs_precise_inverse = !(share_of_error(self) < TOLERABLE_SHARE);
+  return true;
 }
 
 static int rank_of(const SparseCovariance *self) {
@@ -223,10 +235,14 @@ static void draw_null_vectors(SparseCovariance *self) {
 }
 
 static void factorize_with_rank(SparseCovariance *self) {
+  Arena scratch = {0};
+  int *stage = self->order > self->n ? ALLOCATE(&scratch, int, self->order) : NULL;
+  self->arena.failed |= scratch.failed;
+  for (int j = self->n; stage && j < self->order; j++) stage[j] = BORDER;
   normal_assemble(&self->normal, &self->J, NULL);
-  const bool done =
-      self->order > self->n ? factorize_with_border(self) : factorize_without_border(self);
-  if (done && holds_free_unknown(self)) draw_null_vectors(self);
+  if (has_memory(self) && factorize(self, stage) && holds_free_unknown(self))
+    draw_null_vectors(self);
+  arena_release(&scratch);
 }
 
 static void take_jacobian(SparseCovariance *self, const Matrix *J) {
@@ -301,8 +317,8 @@ static bool unknown_is_undetermined(const SparseCovariance *self, int j, double 
 }
 
 int sparse_covariance_diagonal(SparseCovariance *self, double *variances) {
-  const bool done = self->is_precise ? precise_inverse_diagonal(self->factor, self->x)
-                                     : inverse_diagonal(self->factor, self->x);
+  const bool done = self->needs_precise_inverse ? precise_inverse_diagonal(self->factor, self->x)
+                                                : inverse_diagonal(self->factor, self->x);
   if (!done) return status_of(self);
   for (int j = 0; j < self->n; j++) {
     variances[j] = self->scale[j] * self->x[j] * self->scale[j];

@@ -21,11 +21,11 @@ void dependence_create(Dependence *self, Arena *arena, const Supernodal *factor,
 /* For the k-th pivot, before its root is taken. The earlier columns of L must be finished. */
 bool dependence_found(Dependence *self, int k, double pivot);
 
-/* To be called as each column of L is finished, unless it is zero. */
+/* To be called as each column of L is finished, unless it is dependent. */
 void dependence_advance(Dependence *self, int k);
 
-/* Sets the entries of z that are not `held` so that J z is least, as far as each held column goes
- * with the columns before it. The held ones must have zero reciprocals in the factor. */
+/* Given z at the columns whose reciprocals are zero, sets the rest of its n entries so that J z is
+ * zero, to within the errors. */
 void complete_null_vector(const Supernodal *factor, int n, double *z);
 
 #endif

@@ -148,7 +148,8 @@ static void finish_column(Elimination *self, int j) {
   const double sign = factor->sign[k] = in_border ? -1 : 1;
   if (!in_border && dependence_found(&self->dependence, k, pivot.high)) {
     dd_zero(column, count, 1);
-    factor->reciprocal[k] = 0;
+    column.high[0] = 1;
+    factor->sign[k] = factor->reciprocal[k] = 0;
     return;
   }
   const DoubleDouble root = dd_reciprocal_root((DoubleDouble){sign * pivot.high, sign * pivot.low});
