@@ -174,11 +174,32 @@ static double share_before_border(SparseCovariance *self) {
   return share;
 }
 
+static int ascending(const void *a, const void *b) {
+  return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
+}
+
+/* The errors that decide which columns go after the border. They are relative to a column's norm
+ * without the dense rows, or else one heavy dense row would send every column there and fill K. But
+ * k dense rows may determine k columns alone, so the k least norms count as the next one. */
+static void find_errors_before_border(SparseCovariance *self, double *errors) {
+  const Matrix *K = &self->normal.sum;
+  double *norms = self->correction;
+  int count = 0;
+  for (int j = 0; j < self->n; j++) {
+    errors[j] = self->held[j] ? 0 : sqrt(K->values[K->start[j + 1] - 1]);
+    if (errors[j] > 0) norms[count++] = errors[j];
+  }
+  qsort(norms, (size_t)count, sizeof *norms, ascending);
+  const double least = count > self->order - self->n ? norms[self->order - self->n] : 1;
+  for (int j = 0; j < self->n; j++)
+    errors[j] = larger(self->error[j], ERROR_BEFORE_BORDER * larger(errors[j], least));
+}
+
 /* A first factorization, with the border last, shows which columns must come after it. If there are
- * none then every column has passed a harder test than that of its own error. */
+ * none then every column has passed the test of its own error too. */
 static bool factorize_in_stages(SparseCovariance *self, int *stage) {
   double *errors = self->x;
-  for (int j = 0; j < self->n; j++) errors[j] = larger(self->error[j], ERROR_BEFORE_BORDER);
+  find_errors_before_border(self, errors);
   if (!precise_factorize(self->factor, &self->normal, &self->J, errors, false)) return false;
   bool has_late = false;
   for (int k = 0; k < self->order; k++) {

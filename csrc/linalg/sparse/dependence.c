@@ -21,20 +21,31 @@
 
 /* With this many, an estimate of |E z| is too low by the whole margin once in 8,000 times. */
 enum { SAMPLES = 8 };
-/* A check costs a pass over L and J. A long chain needs a few, and a J with thousands of dependent
- * columns must not make one for each. */
-enum { MOST_CHECKS = 64 };
+/* The second test reads the columns below the pivot in the elimination tree. A chain needs a few
+ * tests, but thousands could take quadratic time, so in all they read L and J at most this often.
+ */
+enum { MOST_PASSES = 64 };
 
-void dependence_create(Dependence *self, Arena *arena, const Supernodal *factor, const Matrix *J,
-                       const double *errors, bool checks_rows) {
-  const Symbolic *structure = &factor->structure;
-  *self = (Dependence){factor, J, errors, checks_rows ? MOST_CHECKS : 0,
-                       .samples = ALLOCATE(arena, double, SAMPLES *(Offset)structure->n)};
-  if (checks_rows) {
-    self->z = ALLOCATE(arena, double, J->columns);
-    self->overlap = ALLOCATE(arena, double, J->columns);
-    self->image = ALLOCATE(arena, double, J->rows);
+static void prepare_second_test(Dependence *self, Arena *arena) {
+  const Symbolic *structure = &self->factor->structure;
+  self->work_left = MOST_PASSES * (double)(structure->value_count + matrix_entries(self->J));
+  self->z = ALLOCATE(arena, double, structure->n);
+  self->image = ALLOCATE(arena, double, self->J->rows);
+  self->subtree_size = ALLOCATE(arena, int, structure->count);
+  for (int s = 0; s < structure->count && !arena->failed; s++) {
+    const Supernode *node = &structure->supernodes[s];
+    if (node->height > node->width)
+      self->subtree_size[supernode_parent(structure, node)] += self->subtree_size[s] + node->width;
   }
+}
+
+void dependence_create(Dependence *self, Arena *arena, const Supernodal *factor,
+                       const NormalMatrix *normal, const Matrix *J, const double *errors,
+                       bool checks_rows) {
+  const Symbolic *structure = &factor->structure;
+  *self = (Dependence){factor, normal, J, errors,
+                       .samples = ALLOCATE(arena, double, SAMPLES *(Offset)structure->n)};
+  if (checks_rows) prepare_second_test(self, arena);
   uint64_t seed = 1;
   for (Offset k = 0; k < structure->n && !arena->failed; k++) {
     const int j = structure->order[k];
@@ -59,46 +70,84 @@ static FactorColumn column_of(const Supernodal *factor, int k) {
                         factor->values + node->values + j + (Offset)j * node->height};
 }
 
-/* Back substitution in the columns before `end`, but for those that have a zero reciprocal. It
- * begins from factor->permuted, and leaves the first n unknowns in z. */
-static void substitute_back(const Supernodal *factor, int end, int n, double *z) {
-  double *x = factor->permuted;
-  for (int k = end - 1; k >= 0; k--) {
+/* Back substitution for the columns from `first` to before `end`, except those whose reciprocals
+ * are zero. x is in the order of elimination. Returns the number of entries of L that it read. */
+static double substitute_back(const Supernodal *factor, int first, int end, double *x) {
+  double work = 0;
+  for (int k = end - 1; k >= first; k--) {
     if (factor->reciprocal[k] == 0) continue;
     const FactorColumn column = column_of(factor, k);
     double sum = 0;
     for (int i = 1; i < column.count; i++) sum += column.values[i] * x[column.rows[i]];
     x[k] = -sum * factor->reciprocal[k];
+    work += column.count;
   }
-  for (int k = 0; k < factor->structure.n; k++)
-    if (factor->structure.order[k] < n) z[factor->structure.order[k]] = x[k];
+  return work;
 }
 
 void complete_null_vector(const Supernodal *factor, int n, double *z) {
-  const Symbolic *structure = &factor->structure;
-  for (int k = 0; k < structure->n; k++)
-    factor->permuted[k] = structure->order[k] < n ? z[structure->order[k]] : 0;
-  substitute_back(factor, structure->n, n, z);
+  const int *order = factor->structure.order, count = factor->structure.n;
+  double *x = factor->permuted;
+  for (int k = 0; k < count; k++) x[k] = order[k] < n ? z[order[k]] : 0;
+  substitute_back(factor, 0, count, x);
+  for (int k = 0; k < count; k++)
+    if (order[k] < n) z[order[k]] = x[k];
 }
 
-static bool errors_reach_image(Dependence *self, int k, double pivot) {
-  const Supernodal *factor = self->factor;
-  const Matrix *J = self->J;
-  vector_zero(factor->structure.n, factor->permuted);
-  factor->permuted[k] = 1;
-  substitute_back(factor, k, J->columns, self->z);
-  if (sqrt(pivot) <= ERROR_MARGIN * LEAST_COLUMN_ERROR * vector_norm(J->columns, self->z))
-    return true;
-  vector_zero(J->rows, self->image);
-  matrix_multiply(&factor->context->host->blas, J, 1, self->z, self->image);
-  vector_zero(J->columns, self->overlap);
-  for (int i = 0; i < J->rows; i++)
-    for (Offset e = J->start[i]; e < J->start[i + 1]; e++)
-      if (J->values[e] != 0) self->overlap[J->column[e]] += square(self->image[i]);
+/* The entries of the column of J that is eliminated k-th. One of the border has none. */
+typedef struct JacobianColumn {
+  Offset count;
+  const int *rows;
+  const Offset *entries;
+  double error;
+} JacobianColumn;
+
+static JacobianColumn jacobian_column(const Dependence *self, int k) {
+  const Matrix *by_columns = &self->normal->by_columns;
+  const int j = self->factor->structure.order[k];
+  if (j >= self->J->columns) return (JacobianColumn){0};
+  const Offset start = by_columns->start[j];
+  return (JacobianColumn){by_columns->start[j + 1] - start, by_columns->column + start,
+                          self->normal->source + start, self->errors[j]};
+}
+
+/* The right side of the inequality above, for a z that is zero but from `first` to `last`. */
+static double bound_on_pivot(Dependence *self, int first, int last) {
+  const double *values = self->J->values;
   double bound = 0;
-  for (int j = 0; j < J->columns; j++)
-    bound += self->errors[j] * fabs(self->z[j]) * sqrt(self->overlap[j]);
-  return pivot <= ERROR_MARGIN * bound;
+  for (int k = first; k <= last; k++) {
+    const JacobianColumn column = jacobian_column(self, k);
+    for (Offset i = 0; i < column.count; i++)
+      self->image[column.rows[i]] += values[column.entries[i]] * self->z[k];
+    self->work_left -= (double)column.count;
+  }
+  for (int k = first; k <= last; k++) {
+    const JacobianColumn column = jacobian_column(self, k);
+    double squares = 0;
+    for (Offset i = 0; i < column.count; i++)
+      if (values[column.entries[i]] != 0) squares += square(self->image[column.rows[i]]);
+    bound += column.error * fabs(self->z[k]) * sqrt(squares);
+  }
+  for (int k = first; k <= last; k++) {
+    const JacobianColumn column = jacobian_column(self, k);
+    for (Offset i = 0; i < column.count; i++) self->image[column.rows[i]] = 0;
+  }
+  return bound;
+}
+
+/* The factorization's own rounding errors reach every row, so the pivot must stand out from those
+ * too. */
+static bool errors_reach_image(Dependence *self, int k, double pivot) {
+  const Symbolic *structure = &self->factor->structure;
+  const int s = structure->owner[k], first = structure->supernodes[s].first - self->subtree_size[s];
+  const int count = k + 1 - first;
+  self->z[k] = 1;
+  self->work_left -= count + substitute_back(self->factor, first, k, self->z);
+  const double rounding = LEAST_COLUMN_ERROR * vector_norm(count, self->z + first);
+  const bool reached = sqrt(pivot) <= ERROR_MARGIN * rounding ||
+                       pivot <= ERROR_MARGIN * bound_on_pivot(self, first, k);
+  vector_zero(count, self->z + first);
+  return reached;
 }
 
 bool dependence_found(Dependence *self, int k, double pivot) {
@@ -106,9 +155,7 @@ bool dependence_found(Dependence *self, int k, double pivot) {
   const double own = square(self->errors[self->factor->structure.order[k]]);
   const double squared_error = larger(vector_dot(SAMPLES, samples, samples) / SAMPLES, own);
   if (pivot > square(ERROR_MARGIN) * squared_error) return false;
-  if (self->checks_left == 0 || !(pivot > square(ERROR_MARGIN * LEAST_COLUMN_ERROR))) return true;
-  self->checks_left--;
-  return errors_reach_image(self, k, pivot);
+  return self->work_left <= 0 || !(pivot > 0) || errors_reach_image(self, k, pivot);
 }
 
 void dependence_advance(Dependence *self, int k) {

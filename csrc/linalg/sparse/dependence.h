@@ -3,20 +3,25 @@
 #define NLS_LINALG_SPARSE_DEPENDENCE_H
 
 #include "linalg/sparse/supernodal.h"
+#include "matrix/normal.h"
 
 typedef struct Dependence {
   const Supernodal *factor;
-  const Matrix *J;      /* with columns of norm 1 or 0 */
-  const double *errors; /* of the columns */
-  int checks_left;
+  const NormalMatrix *normal; /* for its lists of J's entries by columns */
+  const Matrix *J;            /* with columns of norm 1 or 0 */
+  const double *errors;       /* of the columns */
   double *samples;
-  double *z, *image, *overlap; /* for a check */
+  /* The rest is for the second test. */
+  double work_left;
+  int *subtree_size; /* the columns below each supernode in the elimination tree */
+  double *z, *image; /* zero between tests */
 } Dependence;
 
 /* If `checks_rows` is set, a pivot within the errors is given a second test, which allows only for
  * errors in entries that are not zero. */
-void dependence_create(Dependence *self, Arena *arena, const Supernodal *factor, const Matrix *J,
-                       const double *errors, bool checks_rows);
+void dependence_create(Dependence *self, Arena *arena, const Supernodal *factor,
+                       const NormalMatrix *normal, const Matrix *J, const double *errors,
+                       bool checks_rows);
 
 /* For the k-th pivot, before its root is taken. The earlier columns of L must be finished. */
 bool dependence_found(Dependence *self, int k, double pivot);

@@ -196,7 +196,7 @@ bool precise_factorize(Supernodal *factor, const NormalMatrix *normal, const Mat
       .taken_by = ALLOCATE(&arena, int, J->rows),
       .row = {ALLOCATE(&arena, double, tallest), ALLOCATE(&arena, double, tallest)},
       .set_aside = {RESERVE(&arena, double, largest), RESERVE(&arena, double, largest)}};
-  dependence_create(&self.dependence, &arena, factor, J, errors, checks_rows);
+  dependence_create(&self.dependence, &arena, factor, normal, J, errors, checks_rows);
   if (arena.failed) halt_for_memory(factor->context, "the covariance");
   bool done = !arena.failed;
   if (done) vector_zero(structure->value_count, factor->values);
