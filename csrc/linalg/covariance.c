@@ -27,12 +27,13 @@ static bool is_fixed(const double *lower, const double *upper, int j) {
 /* Leaves the n by n triangle of J in qr->shifted. */
 static void triangularize(Qr *qr, RowTree *tree, const Matrix *J) {
   const Blas *blas = &qr->context->host->blas;
+  row_tree_clear(tree);
   for (Offset first = 0; first < J->rows; first += qr->block_rows) {
     const int count = smaller_int(qr->block_rows, (int)(J->rows - first));
     matrix_copy_rows(J, (int)first, count, qr->block);
     row_tree_add(tree, blas, count, qr->block, qr->work);
   }
-  row_tree_finish(tree, blas, qr->shifted, qr->work);
+  row_tree_finish(tree, blas, qr->work);
 }
 
 /* From the triangle of J, sets D in qr->scale and the pivoted triangle, and returns its rank. */
@@ -85,7 +86,8 @@ static int covariance_by_qr(const Host *host, const Matrix *J, const double *err
   Arena arena = {0};
   Qr qr;
   qr_create(&qr, &context, &arena, J->columns, J->rows);
-  RowTree tree = row_tree_create(&arena, J->columns, J->rows / larger_int(qr.block_rows, 1) + 1);
+  RowTree tree =
+      row_tree_create(&arena, J->columns, J->rows / larger_int(qr.block_rows, 1) + 1, qr.shifted);
   if (arena.failed) {
     arena_release(&arena);
     return NLS_OUT_OF_MEMORY;

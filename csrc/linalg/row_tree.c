@@ -13,13 +13,20 @@
 enum { BRANCHES = 16 };
 
 static double *triangle_at(const RowTree *self, Offset level) {
-  return self->triangles + level * self->n * self->n;
+  return level == self->levels ? self->root : self->triangles + level * self->n * self->n;
 }
 
-RowTree row_tree_create(Arena *arena, int n, Offset most_blocks) {
-  int levels = 1;
+RowTree row_tree_create(Arena *arena, int n, Offset most_blocks, double *root) {
+  int levels = 0;
   for (Offset room = BRANCHES; room < most_blocks; room *= BRANCHES) levels++;
-  return (RowTree){n, levels, 0, ALLOCATE(arena, double, (Offset)levels * n * n)};
+  return (RowTree){n, levels, 0, root,
+                   levels ? ALLOCATE(arena, double, (Offset)levels * n * n) : NULL};
+}
+
+void row_tree_clear(RowTree *self) {
+  self->blocks = 0;
+  for (int level = 0; level <= self->levels; level++)
+    vector_zero((Offset)self->n * self->n, triangle_at(self, level));
 }
 
 static void pass_up(const RowTree *self, const Blas *blas, int level, double *work) {
@@ -29,18 +36,14 @@ static void pass_up(const RowTree *self, const Blas *blas, int level, double *wo
 }
 
 void row_tree_add(RowTree *self, const Blas *blas, int rows, double *block, double *work) {
-  dense_absorb_rows(blas, self->n, self->triangles, rows, block, false, work);
+  dense_absorb_rows(blas, self->n, triangle_at(self, 0), rows, block, false, work);
   Offset count = ++self->blocks;
-  for (int level = 0; level + 1 < self->levels && count % BRANCHES == 0; level++) {
+  for (int level = 0; level < self->levels && count % BRANCHES == 0; level++) {
     pass_up(self, blas, level, work);
     count /= BRANCHES;
   }
 }
 
-void row_tree_finish(RowTree *self, const Blas *blas, double *R, double *work) {
-  for (int level = 0; level + 1 < self->levels; level++) pass_up(self, blas, level, work);
-  double *top = triangle_at(self, self->levels - 1);
-  vector_copy((Offset)self->n * self->n, top, R);
-  vector_zero((Offset)self->n * self->n, top);
-  self->blocks = 0;
+void row_tree_finish(const RowTree *self, const Blas *blas, double *work) {
+  for (int level = 0; level < self->levels; level++) pass_up(self, blas, level, work);
 }
