@@ -1,5 +1,7 @@
 """What J determines is found whatever its size, against closed forms and centred columns."""
 
+import time
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -225,14 +227,15 @@ def test_many_dependent_pairs_do_not_hide_the_errors_of_many_chains():
     assert_allclose(variances[2000:].reshape(80, -1)[:, -3:] / last, 1, rtol=0.01)
 
 
-@pytest.mark.timeout(30)
 def test_many_dependent_columns_along_a_chain_take_linear_time():
     """Each link of a chain is the sum of two unknowns."""
     n = 150_000
     steps = sparse.eye_array(n) - sparse.eye_array(n, k=-1)
     J = sparse.kron(sparse.vstack([steps, steps]), np.ones((1, 2)), format="csr")
     J.data *= 1 + 1e-10 * np.random.default_rng(0).uniform(-1, 1, J.nnz)
+    began = time.process_time()
     assert sparse_covariance(J, accuracy=1e-10).rank == n
+    assert time.process_time() - began < 20
 
 
 @both_routes
