@@ -30,7 +30,10 @@ static const double TOLERANCE = 1e-26;
 /* A column goes after the border if errors of this size would make it dependent without the dense
  * rows. Were it to go before, its variance would be the difference of two far larger numbers. */
 static const double ERROR_BEFORE_BORDER = 1e-6;
-enum { NULL_VECTORS = 2 /* since one may be orthogonal to g by chance */, MOST_REFINEMENTS = 12 };
+enum { MOST_REFINEMENTS = 12 };
+/* There are two kinds of null vector, and two of each, since one may be orthogonal to g by chance.
+ */
+enum { DRAWS = 2, NULL_VECTORS = 2 * DRAWS };
 enum { EARLY, BORDER, LATE };
 
 struct SparseCovariance {
@@ -242,14 +245,38 @@ static bool holds_free_unknown(const SparseCovariance *self) {
   return false;
 }
 
+/* For each held unknown, the move that gives its null vector a length of about 1. */
+static void find_short_moves(SparseCovariance *self, double *moves) {
+  Arena scratch = {0};
+  Dependence dependence;
+  dependence_create(&dependence, &scratch, self->factor, &self->normal, &self->J, self->error,
+                    false);
+  for (int k = 0; k < self->order && !scratch.failed; k++) {
+    const int j = self->factor->structure.order[k];
+    if (j < self->n && self->held[j])
+      moves[j] = self->error[j] / dependence_error(&dependence, k);
+    else
+      dependence_advance(&dependence, k);
+  }
+  self->arena.failed |= scratch.failed;
+  arena_release(&scratch);
+}
+
+/* In the first kind each held unknown moves by 1 or more, which shows a gauge however poorly J is
+ * known. But the error of one long null vector may then hide a short one, so in the second kind
+ * they all have the same length. */
 static void draw_null_vectors(SparseCovariance *self) {
   uint64_t seed = 1;
+  double *short_moves = self->x;
+  find_short_moves(self, short_moves);
   for (int k = 0; k < NULL_VECTORS; k++) {
     double *z = self->null[k] = ALLOCATE(&self->arena, double, self->n);
     if (!has_memory(self)) return;
     vector_random(self->n, &seed, z);
     for (int j = 0; j < self->n; j++)
-      z[j] = self->held[j] && self->scale[j] > 0 ? z[j] + copysign(1, z[j]) : 0;
+      z[j] = self->held[j] && self->scale[j] > 0
+                 ? (z[j] + copysign(1, z[j])) * (k < DRAWS ? 1 : short_moves[j])
+                 : 0;
     complete_null_vector(self->factor, self->n, z);
     self->null_error[k] = ERROR_MARGIN * vector_weighted_norm(self->n, self->error, z);
   }

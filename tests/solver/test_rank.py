@@ -244,3 +244,43 @@ def test_columns_that_differ_by_some_rounding_errors_are_dependent(route):
     column = rng.standard_normal(300)
     twin = column * (1 + 1e-14 * rng.uniform(-1, 1, 300))
     assert route(np.column_stack([column, twin]))[0] == 1
+
+
+def test_a_long_null_vector_does_not_hide_a_short_one():
+    """Both blocks are singular. The third unknown of the first, and the first of the second, take
+    only a small part in their null vectors."""
+    long = np.array([[1, 1, 0], [0, 1e-9, 1]])
+    short = np.array([[1, 0, 1e-7], [0, 1, 1]])
+    rank, variances = sparse_route(sparse.block_diag([long, short]))
+    assert rank == 4
+    assert np.isinf(variances).all()
+
+
+def test_a_factor_with_twice_the_digits_keeps_within_the_memory_limit():
+    n = 1000
+    steps = sparse.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(n - 1, n), format="csr")
+    solver = nls.Solver()
+    solver.import_(n, n - 1, steps)
+    solver.reset_control(factorization_memory_limit=8 * 4 * n)
+    solver.solve_with_mat(np.zeros(n), lambda x: steps @ x - 1, lambda x: steps)
+    with pytest.raises(MemoryError, match="factorization_memory_limit"):
+        solver.covariance([0])
+
+
+@pytest.mark.parametrize("drifts", [1, 30])
+def test_a_free_gauge_in_wide_supernodes(drifts):
+    """Heights on a torus in three dimensions, and drifts that are nearly an offset of the edges."""
+    ring = sparse.eye_array(10) - sparse.eye_array(10, k=1) - sparse.eye_array(10, k=-9)
+    one, rng = sparse.eye_array(10), np.random.default_rng(0)
+    ways = (ring, one, one), (one, ring, one), (one, one, ring)
+    edges = sparse.vstack([sparse.kron(sparse.kron(a, b), c) for a, b, c in ways])
+    u = rng.integers(-9, 10, (3000, drifts)).astype(float)
+    centred = np.column_stack([u, np.ones(3000), edges.toarray()[:, 1:]])
+    J = sparse.hstack([1e9 + u, np.ones((3000, 1)), edges])
+    rank, variances = sparse_route(J)
+    assert rank == 1000 + drifts
+    assert np.isinf(variances[drifts + 1 :]).all()
+    expected = np.linalg.inv(centred.T @ centred).diagonal()
+    assert_allclose(variances[:drifts], expected[:drifts], rtol=1e-5)
+    held = sparse_route(J, fixed=np.arange(J.shape[1]) == drifts + 1)[1]
+    assert_allclose(held[drifts + 2 :], expected[drifts + 1 :], rtol=1e-5)

@@ -150,11 +150,13 @@ static bool errors_reach_image(Dependence *self, int k, double pivot) {
   return reached;
 }
 
+double dependence_error(const Dependence *self, int k) {
+  return larger(vector_norm(SAMPLES, self->samples + (Offset)k * SAMPLES) / sqrt(SAMPLES),
+                self->errors[self->factor->structure.order[k]]);
+}
+
 bool dependence_found(Dependence *self, int k, double pivot) {
-  const double *samples = self->samples + (Offset)k * SAMPLES;
-  const double own = square(self->errors[self->factor->structure.order[k]]);
-  const double squared_error = larger(vector_dot(SAMPLES, samples, samples) / SAMPLES, own);
-  if (pivot > square(ERROR_MARGIN) * squared_error) return false;
+  if (pivot > square(ERROR_MARGIN * dependence_error(self, k))) return false;
   return self->work_left <= 0 || !(pivot > 0) || errors_reach_image(self, k, pivot);
 }
 

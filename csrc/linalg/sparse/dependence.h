@@ -23,7 +23,10 @@ void dependence_create(Dependence *self, Arena *arena, const Supernodal *factor,
                        const NormalMatrix *normal, const Matrix *J, const double *errors,
                        bool checks_rows);
 
-/* For the k-th pivot, before its root is taken. The earlier columns of L must be finished. */
+/* Estimates the error in the root of the k-th pivot. The earlier columns of L must be finished. */
+double dependence_error(const Dependence *self, int k);
+
+/* For the k-th pivot, before its root is taken. Likewise. */
 bool dependence_found(Dependence *self, int k, double pivot);
 
 /* To be called as each column of L is finished, unless it is dependent. */
