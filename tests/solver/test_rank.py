@@ -284,3 +284,35 @@ def test_a_free_gauge_in_wide_supernodes(drifts):
     assert_allclose(variances[:drifts], expected[:drifts], rtol=1e-5)
     held = sparse_route(J, fixed=np.arange(J.shape[1]) == drifts + 1)[1]
     assert_allclose(held[drifts + 2 :], expected[drifts + 1 :], rtol=1e-5)
+
+
+@both_routes
+def test_a_very_poor_column_still_has_an_effect(route):
+    assert route(np.eye(3), accuracy=0.5)[0] == 3
+
+
+@both_routes
+def test_the_rounding_errors_of_many_dependent_columns_add_up(route):
+    rng = np.random.default_rng(0)
+    J = rng.standard_normal((600, 300))
+    J -= J.mean(axis=1, keepdims=True)
+    assert route(J * (1 + 1e-14 * rng.uniform(-1, 1, J.shape)))[0] == 299
+
+
+def test_equal_columns_are_dependent_whatever_their_error():
+    own = offsets(500, 5).multiply(np.random.default_rng(0).standard_normal((2500, 1)))
+    assert sparse_covariance(sparse.hstack([own, own]), accuracy=1e-8).rank == 500
+
+
+def test_every_one_of_many_inexact_gauges_is_found():
+    rng = np.random.default_rng(0)
+    blocks = rng.standard_normal((500, 60, 30))
+    blocks -= blocks.mean(axis=2, keepdims=True)
+    J = sparse.block_diag(blocks * rng.normal(1, 1e-8, blocks.shape))
+    assert sparse_covariance(J, accuracy=1e-8).rank == 500 * 29
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_millions_of_repeated_rows_have_the_rank_of_a_few(seed):
+    rows = np.random.default_rng(seed).uniform(0.5, 1.5, (2, 3))
+    assert sparse_covariance(sparse.csr_array(np.tile(rows, (1_500_000, 1)))).rank == 2
