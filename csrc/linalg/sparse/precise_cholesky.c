@@ -194,8 +194,8 @@ bool precise_factorize(Supernodal *factor, const NormalMatrix *normal, const Mat
       .local_row = ALLOCATE(&arena, int, structure->n),
       .places = ALLOCATE(&arena, int, tallest),
       .taken_by = ALLOCATE(&arena, int, J->rows),
-      .row = {ALLOCATE(&arena, double, tallest), ALLOCATE(&arena, double, tallest)},
-      .set_aside = {RESERVE(&arena, double, largest), RESERVE(&arena, double, largest)}};
+      .row = {ALLOCATE(&arena, double, tallest), ALLOCATE(&arena, double, tallest), 0},
+      .set_aside = {RESERVE(&arena, double, largest), RESERVE(&arena, double, largest), 0}};
   dependence_create(&self.dependence, &arena, factor, normal, J, errors, checks_rows);
   if (arena.failed) halt_for_memory(factor->context, "the covariance");
   bool done = !arena.failed;
