@@ -278,7 +278,11 @@ static void draw_null_vectors(SparseCovariance *self) {
                  ? (z[j] + copysign(1, z[j])) * (k < DRAWS ? 1 : short_moves[j])
                  : 0;
     complete_null_vector(self->factor, self->n, z);
-    self->null_error[k] = ERROR_MARGIN * vector_weighted_norm(self->n, self->error, z);
+    vector_zero(self->J.rows, self->rows);
+    matrix_multiply(&self->context.host->blas, &self->J, 1, z, self->rows);
+    /* The image is the larger where J is less exact than it is said to be. */
+    self->null_error[k] = larger(ERROR_MARGIN * vector_weighted_norm(self->n, self->error, z),
+                                 vector_norm(self->J.rows, self->rows));
   }
 }
 

@@ -286,6 +286,41 @@ def test_a_free_gauge_in_wide_supernodes(drifts):
     assert_allclose(held[drifts + 2 :], expected[drifts + 1 :], rtol=1e-5)
 
 
+@pytest.mark.parametrize("error", [1e-13, 1e-11])
+@pytest.mark.parametrize("stations", [2, 20])
+def test_a_gauge_is_free_in_a_jacobian_that_has_lost_some_digits(error, stations):
+    """Each station measures each height from its own, with a drift that all share."""
+    rng = np.random.default_rng(0)
+    heights = sparse.kron(np.ones((stations, 1)), sparse.eye_array(200))
+    drift = rng.standard_normal((200 * stations, 1))
+    J = sparse.hstack([drift, heights, -offsets(stations, 200)], format="csr")
+    expected = sparse_route(J)[1]
+    J.data *= 1 + error * rng.uniform(-1, 1, J.nnz)
+    rank, variances = sparse_route(J)
+    assert rank == 200 + stations
+    assert np.isinf(variances[1:]).all()
+    assert np.isfinite(variances[0])
+    assert_allclose(variances, expected)
+
+
+@pytest.mark.parametrize(("n", "repeats"), [(50_000, 2), (500_000, 1)])
+def test_a_long_sum_of_sums_is_no_gauge(n, repeats):
+    steps = sparse.eye_array(n) - sparse.eye_array(n, k=-1)
+    rank, variances = sparse_route(sparse.vstack([steps @ steps] * repeats))
+    assert rank == n
+    assert_allclose(repeats * variances, np.cumsum(np.arange(1.0, n + 1) ** 2), rtol=1e-4)
+
+
+@pytest.mark.parametrize("shared", [0, 1, 2])
+def test_parabolas_in_unix_time_with_some_terms_for_each_group(shared):
+    t, groups = np.linspace(EPOCH, EPOCH + 3600, 13), 400
+    V = np.vander(t, 3)
+    own = sparse.kron(sparse.eye_array(groups), V[:, shared:])
+    rank, variances = sparse_route(sparse.hstack([np.tile(V[:, :shared], (groups, 1)), own]))
+    assert rank == len(variances)
+    assert_allclose(variances[0] * (groups if shared else 1), leading_variance(t, 2), rtol=0.01)
+
+
 @both_routes
 def test_a_very_poor_column_still_has_an_effect(route):
     assert route(np.eye(3), accuracy=0.5)[0] == 3

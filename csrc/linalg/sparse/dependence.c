@@ -14,19 +14,30 @@
  *
  *   r'r <= the sum over j of E_jj |z_j| |the part of r in the rows where column j is not zero|,
  *
- * so a column for which that fails is independent after all. */
+ * so a column for which that fails is independent after all.
+ *
+ * The first bound is too bold for a free gauge. A J that is called exact often has some digits
+ * less, as when a small rotation is differentiated by Rodrigues's formula, and redundant rows then
+ * seem to determine the gauge. So z is also a null vector if small relative errors in the entries
+ * of J could make its image. That is not applied where z keeps to the rows of one unknown, as it
+ * does among the terms of a polynomial: those are judged as they would be in a dense J. */
 #include "linalg/sparse/dependence.h"
 
 #include "linalg/column_errors.h"
 
 /* With this many, an estimate of |E z| is too low by the whole margin once in 8,000 times. */
 enum { SAMPLES = 8 };
-/* The second test reads the columns below the pivot in the elimination tree. A chain needs a few
- * tests, but thousands could take quadratic time, so in all they read L and J at most this often.
- */
+/* The relative error of J's entries that a gauge must stand out from. It allows for the loss of
+ * five digits, and is below what holds a chain of 100,000 poses. */
+static const double GAUGE_ERROR = 1e-11;
+/* z keeps to some rows if they hold this share of the squares of the terms of J z. In a bundle of
+ * two cameras, the rows of either hold about half. */
+static const double CONFINED_SHARE = 0.9;
+/* To form z reads the columns below the pivot in the elimination tree. A chain needs that a few
+ * times, but thousands could take quadratic time, so in all L and J are read at most this often. */
 enum { MOST_PASSES = 64 };
 
-static void prepare_second_test(Dependence *self, Arena *arena) {
+static void prepare_to_form_z(Dependence *self, Arena *arena) {
   const Symbolic *structure = &self->factor->structure;
   self->work_left = MOST_PASSES * (double)(structure->value_count + matrix_entries(self->J));
   self->z = ALLOCATE(arena, double, structure->n);
@@ -43,9 +54,13 @@ void dependence_create(Dependence *self, Arena *arena, const Supernodal *factor,
                        const NormalMatrix *normal, const Matrix *J, const double *errors,
                        bool checks_rows) {
   const Symbolic *structure = &factor->structure;
-  *self = (Dependence){factor, normal, J, errors,
-                       .samples = ALLOCATE(arena, double, SAMPLES *(Offset)structure->n)};
-  if (checks_rows) prepare_second_test(self, arena);
+  *self = (Dependence){factor,
+                       normal,
+                       J,
+                       errors,
+                       ALLOCATE(arena, double, SAMPLES *(Offset)structure->n),
+                       .checks_rows = checks_rows};
+  prepare_to_form_z(self, arena);
   uint64_t seed = 1;
   for (Offset k = 0; k < structure->n && !arena->failed; k++) {
     const int j = structure->order[k];
@@ -111,43 +126,75 @@ static JacobianColumn jacobian_column(const Dependence *self, int k) {
                           self->normal->source + start, self->errors[j]};
 }
 
-/* The right side of the inequality above, for a z that is zero but from `first` to `last`. */
-static double bound_on_pivot(Dependence *self, int first, int last) {
-  const double *values = self->J->values;
-  double bound = 0;
-  for (int k = first; k <= last; k++) {
-    const JacobianColumn column = jacobian_column(self, k);
+/* The columns outside which z is zero. */
+typedef struct Span {
+  int first, last;
+} Span;
+
+/* Forms the z of the k-th pivot, and its image. */
+static Span form_z(Dependence *self, int k) {
+  const Symbolic *structure = &self->factor->structure;
+  const int s = structure->owner[k], first = structure->supernodes[s].first - self->subtree_size[s];
+  self->z[k] = 1;
+  self->work_left -= substitute_back(self->factor, first, k, self->z);
+  for (int l = first; l <= k; l++) {
+    const JacobianColumn column = jacobian_column(self, l);
     for (Offset i = 0; i < column.count; i++)
-      self->image[column.rows[i]] += values[column.entries[i]] * self->z[k];
-    self->work_left -= (double)column.count;
+      self->image[column.rows[i]] += self->J->values[column.entries[i]] * self->z[l];
+    self->work_left -= 1 + (double)column.count;
   }
-  for (int k = first; k <= last; k++) {
+  return (Span){first, k};
+}
+
+static void fill_rows(Dependence *self, Span span, double value) {
+  for (int k = span.first; k <= span.last; k++) {
+    const JacobianColumn column = jacobian_column(self, k);
+    for (Offset i = 0; i < column.count; i++) self->image[column.rows[i]] = value;
+  }
+}
+
+/* By the inequality above. The factorization's own rounding errors reach every row. */
+static bool errors_reach_image(const Dependence *self, Span span, double pivot) {
+  const double length = vector_norm(span.last + 1 - span.first, self->z + span.first);
+  double bound = 0;
+  for (int k = span.first; k <= span.last; k++) {
     const JacobianColumn column = jacobian_column(self, k);
     double squares = 0;
     for (Offset i = 0; i < column.count; i++)
-      if (values[column.entries[i]] != 0) squares += square(self->image[column.rows[i]]);
+      if (self->J->values[column.entries[i]] != 0) squares += square(self->image[column.rows[i]]);
     bound += column.error * fabs(self->z[k]) * sqrt(squares);
   }
-  for (int k = first; k <= last; k++) {
-    const JacobianColumn column = jacobian_column(self, k);
-    for (Offset i = 0; i < column.count; i++) self->image[column.rows[i]] = 0;
-  }
-  return bound;
+  return pivot <= ERROR_MARGIN * bound || sqrt(pivot) <= ERROR_MARGIN * LEAST_COLUMN_ERROR * length;
 }
 
-/* The factorization's own rounding errors reach every row, so the pivot must stand out from those
- * too. */
-static bool errors_reach_image(Dependence *self, int k, double pivot) {
-  const Symbolic *structure = &self->factor->structure;
-  const int s = structure->owner[k], first = structure->supernodes[s].first - self->subtree_size[s];
-  const int count = k + 1 - first;
-  self->z[k] = 1;
-  self->work_left -= count + substitute_back(self->factor, first, k, self->z);
-  const double rounding = LEAST_COLUMN_ERROR * vector_norm(count, self->z + first);
-  const bool reached = sqrt(pivot) <= ERROR_MARGIN * rounding ||
-                       pivot <= ERROR_MARGIN * bound_on_pivot(self, first, k);
-  vector_zero(count, self->z + first);
-  return reached;
+/* Whether z keeps to the rows of the unknown that it moves most. This overwrites the image. */
+static bool is_confined(Dependence *self, Span span) {
+  int most = span.last;
+  for (int k = span.first; k < span.last; k++)
+    if (jacobian_column(self, k).count > 0 && fabs(self->z[k]) > fabs(self->z[most])) most = k;
+  fill_rows(self, span, 0);
+  fill_rows(self, (Span){most, most}, 1);
+  double inside = 0, all = 0;
+  for (int k = span.first; k <= span.last; k++) {
+    const JacobianColumn column = jacobian_column(self, k);
+    for (Offset i = 0; i < column.count; i++) {
+      const double term = square(self->J->values[column.entries[i]] * self->z[k]);
+      inside += self->image[column.rows[i]] * term;
+      all += term;
+    }
+  }
+  return inside >= CONFINED_SHARE * all;
+}
+
+/* With relative errors e in the entries, an image r that is all error has r'r <= e |r|'|J||z|. */
+static bool is_inexact_gauge(Dependence *self, Span span, double pivot) {
+  double bound = 0;
+  for (int k = span.first; k <= span.last; k++) {
+    const JacobianColumn column = jacobian_column(self, k);
+    for (Offset i = 0; i < column.count; i++)
+      bound += fabs(self->image[column.rows[i]] * self->J->values[column.entries[i]] * self->z[k]);
+  }
+  return pivot <= ERROR_MARGIN * GAUGE_ERROR * bound && !is_confined(self, span);
 }
 
 double dependence_error(const Dependence *self, int k) {
@@ -156,8 +203,19 @@ double dependence_error(const Dependence *self, int k) {
 }
 
 bool dependence_found(Dependence *self, int k, double pivot) {
-  if (pivot > square(ERROR_MARGIN * dependence_error(self, k))) return false;
-  return self->work_left <= 0 || !(pivot > 0) || errors_reach_image(self, k, pivot);
+  const double error = ERROR_MARGIN * dependence_error(self, k);
+  const double own_error = self->errors[self->factor->structure.order[k]];
+  const bool within_error = !(pivot > square(error));
+  const bool may_be_gauge =
+      self->J->rows > self->J->columns && pivot <= square(error * GAUGE_ERROR / own_error);
+  const bool is_doubtful = within_error ? self->checks_rows && pivot > 0 : may_be_gauge;
+  if (!is_doubtful || self->work_left <= 0) return within_error;
+  const Span span = form_z(self, k);
+  const bool found = (within_error && errors_reach_image(self, span, pivot)) ||
+                     (may_be_gauge && is_inexact_gauge(self, span, pivot));
+  fill_rows(self, span, 0);
+  vector_zero(span.last + 1 - span.first, self->z + span.first);
+  return found;
 }
 
 void dependence_advance(Dependence *self, int k) {

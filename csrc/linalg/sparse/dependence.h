@@ -11,7 +11,8 @@ typedef struct Dependence {
   const Matrix *J;            /* with columns of norm 1 or 0 */
   const double *errors;       /* of the columns */
   double *samples;
-  /* The rest is for the second test. */
+  bool checks_rows;
+  /* The rest is for the tests that form z. */
   double work_left;
   int *subtree_size; /* the columns below each supernode in the elimination tree */
   double *z, *image; /* zero between tests */
