@@ -289,17 +289,18 @@ def test_a_free_gauge_in_wide_supernodes(drifts):
 @pytest.mark.parametrize("error", [1e-13, 1e-11])
 @pytest.mark.parametrize("stations", [2, 20])
 def test_a_gauge_is_free_in_a_jacobian_that_has_lost_some_digits(error, stations):
-    """Each station measures each height from its own, with a drift that all share."""
+    """Each station measures each height from its own, with a shared drift and one known blunder."""
     rng = np.random.default_rng(0)
     heights = sparse.kron(np.ones((stations, 1)), sparse.eye_array(200))
     drift = rng.standard_normal((200 * stations, 1))
-    J = sparse.hstack([drift, heights, -offsets(stations, 200)], format="csr")
+    blunder = sparse.eye_array(200 * stations, 1)
+    J = sparse.hstack([blunder, drift, heights, -offsets(stations, 200)], format="csr")
     expected = sparse_route(J)[1]
     J.data *= 1 + error * rng.uniform(-1, 1, J.nnz)
     rank, variances = sparse_route(J)
-    assert rank == 200 + stations
-    assert np.isinf(variances[1:]).all()
-    assert np.isfinite(variances[0])
+    assert rank == 201 + stations
+    assert np.isinf(variances[2:]).all()
+    assert np.isfinite(variances[:2]).all()
     assert_allclose(variances, expected)
 
 
