@@ -5,7 +5,6 @@
 #include "base/vector.h"
 #include "drivers/triangle.h"
 #include "linalg/covariance.h"
-#include "linalg/qr.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -32,7 +31,6 @@ struct Driver {
   bool has_point;
   double *answer; /* to any other request */
   double *sums;   /* for each stripe: of H, or of the second-order term */
-  double *errors; /* of the columns of a triangle */
 };
 
 /* The other models take secants between the rows at two points, or have a term for each row. */
@@ -89,8 +87,6 @@ static void allocate(Driver *self, const Tapes *tapes) {
   self->point = allocate_aligned(arena, rows * (self->supplies & SUPPLIES_JACOBIAN ? n + 1 : 1));
   if (!self->tall || arena->failed) return;
   triangle_create(&self->triangle, arena, &self->passes, self->host, &self->control);
-  self->errors = ALLOCATE(arena, double, n);
-  if (self->errors) vector_fill(n, negligible_share(self->n, self->m), self->errors);
 }
 
 static bool create_session(Driver *self) {
@@ -249,7 +245,6 @@ static bool solve(Driver *self, const Job *job, int fit) {
   return true;
 }
 
-/* A triangle has the rounding errors of all the rows that went into it. */
 static int tall_covariance(Driver *self, const Job *job, int fit, double *covariance,
                            double *factor) {
   Matrix J = {DENSE, self->rows, self->n, .values = self->point + self->rows};
@@ -260,8 +255,7 @@ static int tall_covariance(Driver *self, const Job *job, int fit, double *covari
   else if (!triangle_reduce(&self->triangle, true, self->point))
     return NLS_STOPPED;
   const double *lower = row_of(job->lower, fit), *upper = row_of(job->upper, fit);
-  return covariance_of(self->host, &J, self->errors, upper ? lower : NULL, upper, covariance,
-                       factor);
+  return covariance_of(self->host, &J, NULL, upper ? lower : NULL, upper, covariance, factor);
 }
 
 static void record_covariance(Driver *self, const Job *job, int fit) {

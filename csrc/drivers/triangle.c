@@ -7,12 +7,13 @@
  *   [c J] = Q' [z U; r 0],   r^2 = c'c - z'z,
  *
  * and that small matrix is triangularized. The error in r spoils none of c'c, J'c and J'J.
- * Otherwise each panel is absorbed into a triangle by Householder reflections, which takes several
- * times as long and loses half as many digits. */
+ * Otherwise each panel is absorbed into a tree of triangles by Householder reflections, which takes
+ * several times as long and loses half as many digits. */
 #include "drivers/triangle.h"
 
 #include "api/loss.h"
 #include "linalg/dense.h"
+#include "linalg/row_tree.h"
 
 #include <float.h>
 
@@ -29,6 +30,7 @@ typedef struct Squares {
 typedef struct Stripe {
   Squares squares;
   double *matrix; /* its sums, or its triangle */
+  RowTree tree;   /* on the way to its triangle */
 } Stripe;
 
 static Offset entries_of(const Triangle *self) { return (Offset)self->order * self->order; }
@@ -41,8 +43,11 @@ void triangle_create(Triangle *self, Arena *arena, Passes *passes, const Host *h
                      n + 1,
                      .gram = gram_kernel_for(passes->tapes.of[TAPE_JACOBIAN])};
   self->stripes = ALLOCATE(arena, Stripe, passes->stripes);
-  for (int k = 0; self->stripes && k < passes->stripes; k++)
+  for (int k = 0; self->stripes && k < passes->stripes; k++) {
     self->stripes[k].matrix = allocate_aligned(arena, entries_of(self) + GROUP);
+    self->stripes[k].tree = row_tree_create(
+        arena, self->order, passes->stripe_points / BLOCK_POINTS, self->stripes[k].matrix);
+  }
   self->factor = ALLOCATE(arena, double, entries_of(self));
   self->rows = ALLOCATE(arena, double, entries_of(self));
   self->work = ALLOCATE(arena, double, passes->threads *dense_qr_work_size(n));
@@ -78,9 +83,12 @@ static void scale_for_loss(const Triangle *self, const Panel *panel) {
   }
 }
 
-static void absorb(const Triangle *self, int thread, double *R, int count, double *rows) {
-  dense_absorb_rows(&self->context.host->blas, self->order, R, count, rows, false,
-                    self->work + thread * dense_qr_work_size(self->order - 1));
+static double *work_of(const Triangle *self, int thread) {
+  return self->work + thread * dense_qr_work_size(self->order - 1);
+}
+
+static void absorb(const Triangle *self, double *R, int count, double *rows) {
+  dense_absorb_rows(&self->context.host->blas, self->order, R, count, rows, false, self->work);
 }
 
 static void fold_panel(void *job, const Panel *panel) {
@@ -98,7 +106,8 @@ static void fold_panel(void *job, const Panel *panel) {
   for (Offset j = 1; j < self->order; j++)
     memmove(columns + j * panel->count, columns + j * BLOCK_STRIDE,
             (size_t)panel->count * sizeof *columns);
-  absorb(self, panel->thread, stripe->matrix, panel->count, columns);
+  row_tree_add(&stripe->tree, &self->context.host->blas, panel->count, columns,
+               work_of(self, panel->thread));
 }
 
 /* Leaves the sums, or the triangle, of all the points in the first stripe. */
@@ -106,13 +115,15 @@ static bool fold_all(Triangle *self) {
   Stripe *const total = self->stripes, *const end = total + self->passes->stripes;
   for (Stripe *stripe = total; stripe < end; stripe++) {
     stripe->squares = (Squares){0};
-    vector_zero(entries_of(self), stripe->matrix);
+    row_tree_clear(&stripe->tree);
   }
   if (!passes_visit(self->passes, TAPE_JACOBIAN, fold_panel, self)) return false;
+  for (Stripe *stripe = total; self->by_qr && stripe < end; stripe++)
+    row_tree_finish(&stripe->tree, &self->context.host->blas, self->work);
   for (Stripe *stripe = total + 1; stripe < end; stripe++) {
     add_squares(&total->squares, stripe->squares);
     if (self->by_qr)
-      absorb(self, 0, total->matrix, self->order, stripe->matrix);
+      absorb(self, total->matrix, self->order, stripe->matrix);
     else
       vector_add(entries_of(self), 1, stripe->matrix, total->matrix);
   }
@@ -136,7 +147,7 @@ static bool factorize_sums(Triangle *self, double *sums) {
   dense_solve_transposed(n, U, n, z);
   z[n] = sqrt(larger(sums[0] - vector_dot(n, z, z), 0));
   vector_zero(entries_of(self), sums);
-  absorb(self, 0, sums, self->order, self->rows);
+  absorb(self, sums, self->order, self->rows);
   return true;
 }
 

@@ -352,3 +352,17 @@ def test_every_one_of_many_inexact_gauges_is_found():
 def test_millions_of_repeated_rows_have_the_rank_of_a_few(seed):
     rows = np.random.default_rng(seed).uniform(0.5, 1.5, (2, 3))
     assert sparse_covariance(sparse.csr_array(np.tile(rows, (1_500_000, 1)))).rank == 2
+
+
+@pytest.mark.parametrize("points", [200, 100_000, 2_000_000])
+def test_a_formula_of_unix_time_has_errors_however_tall_its_data(points):
+    t = np.linspace(EPOCH, EPOCH + 3600, points)
+    y = ((t - t.mean()) / 1800) ** 2 + np.random.default_rng(0).normal(0, 0.1, points)
+    fit = nls.fit("a + b*x + c*x^2", t, y, np.zeros(3), sigma=0.1, absolute_sigma=True)
+    assert_allclose(fit.stderr[-1], 0.1 * leading_variance(t, 2) ** 0.5, rtol=0.01)
+
+
+def test_tall_data_do_not_determine_a_redundant_parameter():
+    t = np.tile([0.0, 0.5, 0.9], 3_000_000)
+    fit = nls.fit_many("0.1*a + b*x + c*(0.7 - x/3)", t, [1 + t], np.ones(3))
+    assert np.isinf(fit.stderr).all()
