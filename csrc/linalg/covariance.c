@@ -14,7 +14,6 @@
 
 #include "linalg/column_errors.h"
 #include "linalg/qr.h"
-#include "linalg/row_tree.h"
 #include "linalg/small_factor.h"
 
 /* The most that forming J'J may add to the relative error of the covariance. */
@@ -24,25 +23,13 @@ static bool is_fixed(const double *lower, const double *upper, int j) {
   return lower && lower[j] == upper[j];
 }
 
-/* Leaves the n by n triangle of J in qr->shifted. */
-static void triangularize(Qr *qr, RowTree *tree, const Matrix *J) {
-  const Blas *blas = &qr->context->host->blas;
-  row_tree_clear(tree);
-  for (Offset first = 0; first < J->rows; first += qr->block_rows) {
-    const int count = smaller_int(qr->block_rows, (int)(J->rows - first));
-    matrix_copy_rows(J, (int)first, count, qr->block);
-    row_tree_add(tree, blas, count, qr->block, qr->work);
-  }
-  row_tree_finish(tree, blas, qr->work);
-}
-
 /* From the triangle of J, sets D in qr->scale and the pivoted triangle, and returns its rank. */
 static int reveal_rank(Qr *qr, const double *errors, const double *lower, const double *upper) {
   const Offset n = qr->n;
   /* Each of the n reflections rounds a column again. */
   const double factorization_error = LEAST_COLUMN_ERROR + (double)n * DBL_EPSILON;
   for (Offset j = 0; j < n; j++) {
-    const double *column = qr->shifted + j * n, norm = vector_norm(j + 1, column);
+    const double *column = qr->shifted + j * (n + 1), norm = vector_norm(j + 1, column);
     const double error = larger(column_error(errors, j), factorization_error);
     qr->scale[j] = norm > 0 && !is_fixed(lower, upper, (int)j) ? 1 / (error * norm) : 0;
     vector_scale(n, qr->scale[j], column, qr->pivoted + j * n);
@@ -86,13 +73,11 @@ static int covariance_by_qr(const Host *host, const Matrix *J, const double *err
   Arena arena = {0};
   Qr qr;
   qr_create(&qr, &context, &arena, J->columns, J->rows);
-  RowTree tree =
-      row_tree_create(&arena, J->columns, J->rows / larger_int(qr.block_rows, 1) + 1, qr.shifted);
   if (arena.failed) {
     arena_release(&arena);
     return NLS_OUT_OF_MEMORY;
   }
-  triangularize(&qr, &tree, J);
+  qr_triangularize(&qr, &(Quadratic){.n = J->columns, .root = J});
   const int rank = reveal_rank(&qr, errors, lower, upper);
   double *inverse = qr.shifted, *lost = qr.permuted;
   invert(&qr, rank, inverse);
@@ -122,7 +107,8 @@ static bool factorize_gram(const Host *host, const Matrix *J, const double *erro
   vector_zero((Offset)n * n, gram);
   matrix_add_gram(&host->blas, J, 0, J->rows, gram);
   const double condition = small_factorize(factor, n, gram, 0, NULL);
-  return condition * negligible_share(n, J->rows) <= SQUARING_ERROR &&
+  const double error_of_sums = DBL_EPSILON * (10.0 + n + sqrt(J->rows));
+  return condition * error_of_sums <= SQUARING_ERROR &&
          (!errors || condition * square(ERROR_MARGIN * vector_largest(n, errors)) < 1);
 }
 

@@ -18,24 +18,30 @@ Offset qr_create(Qr *qr, Context *context, Arena *arena, int n, int rows) {
   qr->shifted = ALLOCATE(arena, double, order *order);
   qr->block = ALLOCATE(arena, double, qr->block_rows *order);
   qr->work = ALLOCATE(arena, double, dense_qr_work_size(n));
-  return arena->failed ? 0 : (n + order + qr->block_rows) * order;
+  qr->tree =
+      row_tree_create(arena, n + 1, (rows - 1) / larger_int(qr->block_rows, 1) + 1, qr->shifted);
+  return arena->failed ? 0 : (n + (1 + qr->tree.levels) * order + qr->block_rows) * order;
 }
 
-double negligible_share(int n, int rows) { return DBL_EPSILON * (10.0 + n + sqrt(rows)); }
+double negligible_share(int n, int rows) {
+  /* Beyond these, rows go into a tree of triangles, whose error hardly grows. */
+  const int rows_in_one_triangle = 4096;
+  return DBL_EPSILON * (10.0 + n + sqrt(smaller_int(rows, rows_in_one_triangle)));
+}
 
 bool qr_triangularize(Qr *qr, const Quadratic *quadratic) {
   const Matrix *A = quadratic->root;
   const int n = qr->n;
-  vector_zero((Offset)(n + 1) * (n + 1), qr->shifted);
+  row_tree_clear(&qr->tree);
   for (Offset first = 0; first < A->rows; first += qr->block_rows) {
     if (first > 0 && out_of_time(qr->context)) return false;
     const int count = smaller_int(qr->block_rows, (int)(A->rows - first));
     matrix_copy_rows(A, (int)first, count, qr->block);
     for (Offset i = 0; i < count; i++)
       qr->block[i + (Offset)n * count] = quadratic->residual ? quadratic->residual[first + i] : 0;
-    dense_absorb_rows(&qr->context->host->blas, n + 1, qr->shifted, count, qr->block, false,
-                      qr->work);
+    row_tree_add(&qr->tree, &qr->context->host->blas, count, qr->block, qr->work);
   }
+  row_tree_finish(&qr->tree, &qr->context->host->blas, qr->work);
   return true;
 }
 

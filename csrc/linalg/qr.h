@@ -8,6 +8,7 @@
 #define NLS_LINALG_QR_H
 
 #include "linalg/linear_solver.h"
+#include "linalg/row_tree.h"
 
 typedef struct Qr {
   Context *context;
@@ -22,6 +23,7 @@ typedef struct Qr {
   bool has_extra;   /* whether there is a U */
   double *permuted; /* a vector in the order P */
   double *work;
+  RowTree tree; /* whose root is `shifted` */
 } Qr;
 
 /* Returns the number of reals that it takes. */

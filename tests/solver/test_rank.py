@@ -366,3 +366,10 @@ def test_tall_data_do_not_determine_a_redundant_parameter():
     t = np.tile([0.0, 0.5, 0.9], 3_000_000)
     fit = nls.fit_many("0.1*a + b*x + c*(0.7 - x/3)", t, [1 + t], np.ones(3))
     assert np.isinf(fit.stderr).all()
+
+
+def test_the_solver_finds_what_a_million_rows_determine():
+    t = np.linspace(EPOCH, EPOCH + 3600, 1_000_000)
+    J, y = np.vander(t, 3), ((t - t.mean()) / 1800) ** 2
+    result = nls.least_squares(lambda p: J @ p - y, np.zeros(3), lambda p: J)
+    assert_allclose(result.x[0], 1 / 1800**2, rtol=0.01)
