@@ -13,7 +13,7 @@ from nls._solver.arrays import Array
 from nls._solver.covariance import covariance
 from nls._solver.sparse_covariance import sparse_covariance
 
-#: Up to these sizes J is made dense. Its QR factors resolve more than a factor of J'J.
+#: Up to these sizes J is made dense. That is quicker, and needs no analysis of its pattern.
 _MOST_DENSE_COLUMNS, _MOST_DENSE_ENTRIES = 100, 10_000_000
 
 
