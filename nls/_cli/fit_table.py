@@ -21,7 +21,8 @@ from nls._fitting.data.observations import PointError
 from nls._fitting.many.fit_many import fit_many
 from nls._fitting.parameters.places import base_of
 from nls._fitting.parameters.ties import names_in_text
-from nls._fitting.single import Shared, fit_datasets
+from nls._fitting.single import fit_datasets
+from nls._fitting.statement import Shared
 from nls._fitting.storage.saving import write_whole
 
 _FLAGS = {
@@ -65,6 +66,8 @@ def _shared(options: argparse.Namespace) -> Shared:
 def _check_flags(options: argparse.Namespace, sources: list[Source]) -> None:
     if options.output is not None and options.by is None:
         raise ValueError("--output writes a row for each group, so it needs --by.")
+    if options.output == "-":
+        raise ValueError("--output takes the name of a file. For standard output, use --json.")
     if [source.data for source in sources].count("-") > 1:
         raise ValueError("Standard input can be read only once. Put the table in a file.")
     others = {"--joint": options.joint, "--sigma-x": options.sigma_x, "--save": options.save}

@@ -13,8 +13,9 @@ from nls._cli.table_dataset import TableDataset
 from nls._fitting.data.labels import label_text
 from nls._fitting.data.names import listing
 from nls._fitting.results.fit import Fit
-from nls._fitting.results.fits import Fits
+from nls._fitting.results.fits import Fits, with_unique_names
 from nls._fitting.results.report import aligned_lines, significant, with_error
+from nls._fitting.terms.kinds import noise_kind
 from nls._solver.arrays import Array
 
 
@@ -77,7 +78,8 @@ class GroupReport(NamedTuple):
                     (f"{name}_lower", self.profiles[:, j, 0]),
                     (f"{name}_upper", self.profiles[:, j, 1]),
                 ]
-        return [(self.by, self.fits.labels or []), *((name, v.tolist()) for name, v in columns)]
+        lists = ((name, column.tolist()) for name, column in columns)
+        return with_unique_names([(self.by, self.fits.labels or []), *lists])
 
     def csv(self) -> str:
         headings, columns = zip(*self._columns(), strict=True)
@@ -129,7 +131,7 @@ class GroupReport(NamedTuple):
     def text(self) -> str:
         fits, dropped = self.fits, self.table.dropped
         intervals = [f"95% profile of {name}" for name in fits.names] * (self.profiles is not None)
-        misfit = "deviance" if self.table.dataset.likelihood == "poisson" else "chi-square"
+        misfit = noise_kind(self.table.dataset.likelihood).wording.misfit
         rows = [[self.by, *fits.names, *self.derived, *intervals, misfit, "dof"]]
         rows += ([label, *self._row(place)] for place, label in enumerate(self._labels))
         lines = [f"Fits of {self.table.model.text}, for each {self.by}", ""]

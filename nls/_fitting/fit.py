@@ -6,7 +6,8 @@ from typing import Any, Literal
 
 from nls._fitting.datasets import Dataset
 from nls._fitting.results.fit import Fit
-from nls._fitting.single import Shared, fit_datasets
+from nls._fitting.single import fit_datasets
+from nls._fitting.statement import Shared
 from nls._solver.arrays import describe
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,35 +18,18 @@ from nls._fitting.search.best_fit import best_fit
 from nls._fitting.search.groups import search_any
 from nls._fitting.search.record import Asked, Search, as_search
 from nls._fitting.solving.solve import require_finite
-from nls._fitting.statement import as_options, stated
+from nls._fitting.statement import Shared, as_options, name_data_set, stated
 from nls._fitting.terms.curve import CurveTerm
 from nls._fitting.terms.kinds import curve_term, noise_kind
 from nls._fitting.terms.noise import Noise
 from nls._fitting.terms.objective import Objective, has_loss
 from nls._fitting.terms.outcome import Outcome
-from nls._fitting.terms.prior import Prior, as_beliefs
 from nls._fitting.terms.term import Term
 from nls._frontend.controls import controls_for
 from nls._frontend.data import Numbers
 from nls._frontend.options import Options
 from nls._frontend.residuals import BadStartError
 from nls._solver.arrays import Array
-
-
-class Shared(NamedTuple):
-    """The arguments of `fit` that are for the whole of a fit."""
-
-    p0: Any
-    absolute_sigma: bool
-    fixed: Any
-    bounds: Any
-    tie: Any
-    priors: Any
-    loss: Any
-    f_scale: Any
-    control: Any
-    specfile: Any
-    search: Any
 
 
 def checked_noise(dataset: Dataset, model: Model, options: Options) -> type[Noise]:
@@ -80,8 +62,7 @@ def _curve(
     except PointError as error:
         raise PointError(error.cause, error.index, name) from None
     except (ValueError, TypeError) as error:
-        if name:
-            error.add_note(f"This was in the data set {name!r}.")
+        name_data_set(error, name)
         raise
 
 
@@ -124,19 +105,15 @@ class _Finder:
 
 def fit_datasets(datasets: Mapping[str, Dataset], shared: Shared) -> Fit:
     """A lone data set with no name takes that of its model's response."""
-    p0, absolute, fixed, bounds, tie, priors, loss, f_scale, control, specfile, search = shared
-    beliefs = as_beliefs(priors)
-    models, arguments, parameters = stated([*datasets.values()], p0, fixed, bounds, tie, beliefs)
+    models, arguments, parameters, wanted = stated(datasets, shared)
     if parameters.start.ndim > 1:
-        given = "p0, bounds and priors" if beliefs else "p0 and bounds"
+        given = "p0, bounds and priors" if wanted.beliefs else "p0 and bounds"
         shape = parameters.start.shape
         raise ValueError(f"{given} take one number for each parameter; got shape {shape}.")
-    options, asked = as_options(parameters, loss, f_scale, control, specfile), as_search(search)
+    options, asked = as_options(parameters, shared), as_search(shared.search)
     with np.errstate(all="ignore"):  # a trial step may overflow, and is then shortened
-        others: list[Term] = []
-        for text, belief in beliefs.items():
-            others.append(Prior.of(text, belief, parameters).checked(parameters))
-        terms, find = [], _Finder(None, bool(absolute), asked)
+        terms, others = [], wanted.terms(parameters)
+        find = _Finder(None, bool(shared.absolute_sigma), asked)
         for k, (name, dataset) in enumerate(datasets.items()):
             term, find.first = _curve(
                 name, dataset, models[k], arguments[k], parameters, options, asked

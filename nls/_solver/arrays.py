@@ -123,4 +123,5 @@ def describe(value: object) -> str:
     if isinstance(value, np.ndarray):
         return f"{'a masked' if np.ma.is_masked(value) else 'an'} array of {value.dtype}"
     shown = repr(value)
-    return shown if len(shown) <= 60 else f"a {type(value).__name__}"
+    kind = type(value).__name__
+    return shown if len(shown) <= 60 else f"{'an' if kind[0] in 'AEIOaeio' else 'a'} {kind}"

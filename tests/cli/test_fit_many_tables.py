@@ -58,6 +58,11 @@ def test_a_row_for_each_group(nls_fit):
     assert Path("f.png").stat().st_size
 
 
+def test_a_derived_name_does_not_replace_a_parameter(nls_fit):
+    row = json.loads(nls_fit(DECAY, "--by", "who", "--derive", "k=2*k", "--json")[1])["fits"][0]
+    assert row["k_"] == pytest.approx(2 * row["k"])
+
+
 def test_a_group_that_fails_is_named_and_sets_the_status(nls_fit):
     Path("uv.csv").write_text(Path("uv.csv").read_text() + "1,lone,2\n")
     status, out, _ = nls_fit(DECAY, "--by", "who")

@@ -112,6 +112,12 @@ def test_the_response_that_the_model_misses_is_named():
     assert warning.endswith(" of ir.")
 
 
+def test_a_sigma_that_only_some_data_lack_brings_a_warning(fit):
+    bare = nls.fit_joint(datasets() | {"uv": Dataset(decay, T, Y)}, START)
+    assert "Warning: There is no sigma for uv" in str(bare)
+    assert not fit.warnings
+
+
 def test_groups_with_one_label_are_one_parameter():
     one = Dataset("a[run] + b*t", {"t": T, "run": np.repeat(["p", "q"], 10)}, Y)
     two = Dataset("a[run]", {"run": np.repeat(["q", "r", "r"], 5)}, COUNTS)
@@ -127,6 +133,8 @@ def test_groups_with_one_label_are_one_parameter():
         ([Dataset(decay, T, Y)], TypeError, "dict of nls.Dataset"),
         ({}, ValueError, "at least one"),
         ({1: Dataset(decay, T, Y)}, TypeError, "must be some text"),
+        ({"uv": Dataset("a*(", T, Y)}, ValueError, "data set 'uv'"),
+        ({"uv": Dataset(decay, T, Y, per={"b": T})}, ValueError, "data set 'uv'"),
         ({"uv": (decay, T, Y)}, TypeError, r"datasets\['uv'\] must be"),
         ({"uv": Dataset(decay, T, Y), "ir": Dataset(decay, T, np.nan * Y)}, ValueError, "0 of ir"),
         (

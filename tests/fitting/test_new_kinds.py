@@ -6,13 +6,13 @@ from numpy.testing import assert_allclose
 from scipy import optimize
 
 import nls
-from nls._fitting import single
 from nls._fitting.models.called import CalledModel
 from nls._fitting.models.kinds import KINDS
 from nls._fitting.parameters.arguments import Arguments
 from nls._fitting.parameters.places import places_in
 from nls._fitting.terms.deviance import Deviance
 from nls._fitting.terms.kinds import LIKELIHOODS, TERMS
+from nls._fitting.terms.others import OtherTerms
 from nls._fitting.terms.term import Term
 from nls._formula.graph import apply
 from tests.fits import decay, linear_fit, scatter
@@ -51,6 +51,10 @@ class InverseGaussian(Deviance):
     @staticmethod
     def node(mean, datum):
         return (mean - datum) / (mean * apply("sqrt", datum))
+
+    @classmethod
+    def faults(cls, y):
+        return [(y <= 0, "y is not positive.", "A datum is not positive.")]
 
     def deviations(self, means):
         return np.abs(means) ** 1.5
@@ -100,6 +104,13 @@ def test_a_model(tmp_path):
     assert_is_stored_whole(fit, tmp_path)
 
 
+def test_a_model_that_is_not_listed_is_known_to_be_lost(tmp_path, monkeypatch):
+    monkeypatch.delitem(KINDS, Polyline.kind)
+    nls.fit(Polyline(KNOTS), T, Y).save(tmp_path / "fit.json")
+    with pytest.raises(RuntimeError, match="Polyline, which cannot be stored"):
+        nls.load_fit(tmp_path / "fit.json").predict(T)
+
+
 @pytest.mark.parametrize("model", ["a*exp(-k*t)", decay])
 def test_a_noise(model, tmp_path):
     def deviance(p):
@@ -110,7 +121,10 @@ def test_a_noise(model, tmp_path):
     J = np.c_[mu / truth.x[0], -T * mu] / mu[:, np.newaxis] ** 1.5
     errors = np.sqrt(np.linalg.inv(J.T @ J).diagonal() * truth.fun / 19)
     fit = nls.fit(model, T, Y, likelihood="inverse gaussian")
-    fits = nls.fit_many(model, T, [Y, Y], likelihood="inverse gaussian")
+    fits = nls.fit_many(model, T, [np.r_[np.nan, Y[1:]], Y, -Y], likelihood="inverse gaussian")
+    assert list(fits.success) == [True, True, False]
+    with pytest.raises(ValueError, match="neither sigma_x"):
+        nls.fit(model, T, Y, likelihood="inverse gaussian", sigma_x=0.1)
     for found in ([fit.values, fit.stderr], [fits.values[1], fits.stderr[1]]):
         assert_allclose(found, [truth.x, errors], rtol=1e-5)
     if isinstance(model, str):
@@ -119,14 +133,14 @@ def test_a_noise(model, tmp_path):
 
 @pytest.mark.parametrize("absolute", [True, False])
 def test_a_term(absolute, tmp_path, monkeypatch):
-    def with_roughness(objective, others, *rest, estimate=single.estimate):
-        return estimate(objective, [*others, Roughness(0.1, objective.parameters)], *rest)
-
-    monkeypatch.setattr(single, "estimate", with_roughness)
+    monkeypatch.setattr(OtherTerms, "terms", lambda _, given, fits=0: [Roughness(0.1, given)])
     fit = nls.fit(Polyline(KNOTS), T, Y, sigma=0.2, absolute_sigma=absolute, search=True)
     sigma = 0.2 if absolute else np.sqrt(np.linalg.lstsq(DESIGN, Y, rcond=None)[1][0] / 16)
     A = np.r_[DESIGN / sigma, np.diff(np.eye(5), 2, axis=0) / 0.1]
     assert_allclose(fit.values, linear_fit(A, np.r_[Y / sigma, 0, 0, 0])[0], rtol=1e-5)
     assert_allclose(fit.covariance, np.linalg.inv(A.T @ A), rtol=1e-4)
+    fits = nls.fit_many(Polyline(KNOTS), T, Y, sigma=0.2, absolute_sigma=absolute, by=0 * T)
+    assert_allclose([fits.values[0], fits[0].values], [fit.values] * 2, rtol=1e-5)
+    assert fits.dof[0] == fit.dof == 19
     assert "expected to be 0.1" in str(fit)
     assert_is_stored_whole(fit, tmp_path)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from nls._fitting.data.abscissae import Shape
 from nls._fitting.data.names import listing
-from nls._frontend.data import Flags, mask_of
+from nls._frontend.data import Flags, is_pandas, mask_of
 from nls._solver.arrays import describe
 
 Codes: TypeAlias = NDArray[np.intp]
@@ -123,6 +123,23 @@ def all_texts(several: Sequence[Labels]) -> list[str]:
         return sorted(levels, key=levels.__getitem__)
     except TypeError:  # numbers beside text have no order of their own
         return sorted(levels)
+
+
+def in_order_of(texts: list[str] | None, value: Any, name: str) -> Any:
+    """A dict or a series by label becomes an array in this order, alone or within a pair.
+
+    A series whose index is no such labels stays as it is.
+    """
+    if texts is not None and isinstance(value, list | tuple):
+        return [in_order_of(texts, each, name) for each in value]
+    if texts is None or not (isinstance(value, Mapping) or is_pandas(value, "Series")):
+        return value
+    given = {label_text(label): each for label, each in value.items()}
+    if not (missing := [text for text in texts if text not in given]):
+        return np.array([given[text] for text in texts])
+    if isinstance(value, Mapping) or (len(missing) < len(texts) and value.index.dtype.kind != "i"):
+        raise ValueError(f"{name} has no value for the label {missing[0]!r}.")
+    return value
 
 
 def cells_of(groups: Mapping[str, Labels]) -> Codes:

@@ -46,9 +46,8 @@ class Observations(NamedTuple):
     y: Numbers
     shape: Shape  #: in which the points were given; a vector's, once some are dropped
     sigma: Array | None = None
-    cholesky: Array | None = (
-        None  #: in place of sigma: L, where the errors have the covariance L L'
-    )
+    #: In place of sigma: L, where the errors have the covariance L L'.
+    cholesky: Array | None = None
     sigma_x: Array | None = None  #: a row for each variable
     kept: Flags | None = None  #: which of the points given these are; None if all
     present: Flags | None = None  #: in a batch, which are not missing; None if all

@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nls._fitting.data.names import listing
 from nls._fitting.inference.derived import Estimate, peak_estimates
 from nls._fitting.inference.estimates import Estimates
+from nls._fitting.terms.curve import CurveTerm
 from nls._fitting.terms.objective import Objective
 
 
@@ -24,6 +26,17 @@ class Findings(NamedTuple):
         ]
 
 
+def _unweighted(curves: list[CurveTerm]) -> list[str]:
+    """A sigma of 1 is seldom meant, beside data whose noise is given."""
+    bare = [v.name for v in curves if not v.is_absolute and v.data.deviations is None]
+    if not 0 < len(bare) < len(curves):
+        return []
+    return [
+        f"There is no sigma for {listing(bare)}, so it is taken as 1 beside the noise of the other "
+        "data. That decides their weights and the errors. Give each data set its sigma."
+    ]
+
+
 def findings_of(estimates: Estimates, objective: Objective) -> Findings:
     found, values, curves = Findings([], [], [], [], []), estimates.values, objective.responses
     n, is_robust = len(objective.parameters.free), estimates.loss != "linear"
@@ -35,6 +48,7 @@ def findings_of(estimates: Estimates, objective: Objective) -> Findings:
             found.cautions.extend(text for text in cautions if text not in found.cautions)
             for peak in peak_estimates(estimates, term.model.peaks, term.arguments.groups):
                 found.peaks.extend([peak] * (peak not in found.peaks))
+        found.cautions.extend(_unweighted(curves))
         for other in (term for term in objective.terms if term not in curves):
             found.cautions.extend(other.cautions(values))
             found.facts.extend(other.facts(values))

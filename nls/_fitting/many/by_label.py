@@ -13,25 +13,31 @@ from nls._fitting.data.containers import keys_of
 from nls._fitting.data.labels import MISSING, Codes, Labels, as_labels, points_by_code
 from nls._fitting.data.rows import Own
 from nls._fitting.data.sigmas import as_sigma
+from nls._fitting.data.units import units_of
 from nls._fitting.datasets import Dataset
 from nls._fitting.many.chunk import Report, blank, fit_chunk
 from nls._fitting.many.parallel import Piece, run_pieces
 from nls._fitting.many.task import Plan, Rows, Task, rows_between, tried_model, usual_chunk_size
+from nls._fitting.models.model import Exceptions
 from nls._fitting.results.fit import Fit
 from nls._fitting.results.fits import Fits, copy_fits
 from nls._fitting.search import tuning
-from nls._fitting.single import Shared, fit_datasets
+from nls._fitting.single import fit_datasets
+from nls._fitting.statement import Shared
 from nls._frontend.progress import Progress
-from nls._solver.arrays import Array
 
 
 def labels_for(by: Any, x: Any, Y: Any) -> Labels:
+    columns = {name: table for table in (Y, x) for name in keys_of(table) or ()}
+    if isinstance(by, list | tuple) and by and all(type(v) is str and v in columns for v in by):
+        if len(by) > 1:
+            raise ValueError(f"by takes one column; got {by}. Join their labels in a new one.")
+        by = by[0]
     if not isinstance(by, str):
         return as_labels("by", by)
-    for table in (x, Y):
-        if by in (keys_of(table) or ()):
-            return as_labels(by, table[by], by)
-    raise ValueError(f"by must have a label for each point, or name a column of x; got {by!r}.")
+    if by not in columns:
+        raise ValueError(f"by must have a label for each point, or name a column of x; got {by!r}.")
+    return as_labels(by, columns[by][by], by)
 
 
 class Table:
@@ -45,12 +51,19 @@ class Table:
             raise ValueError(f"With by, Y must be one column of numbers; got shape {self.shape}.")
         self.x = copied(model.at_points(model.read(x), Y, self.shape), self.shape)
         self.given_y = copied(Y, self.shape)
+        self.given_x = (
+            copied(model.read(x), self.shape) if units_of(model.read(x), None) else self.x
+        )
         self.sigma = (
             None if sigma is None else as_sigma(*model.errors_and_units(sigma, Y), self.shape)
         )
         if self.sigma is not None and self.sigma.ndim > 1:
             raise ValueError("With by, sigma may not be a covariance. Give one for each point.")
-        codes = labels.over(self.shape, "by").codes
+        if (codes := labels.codes).shape != self.shape:
+            raise ValueError(
+                f"by must have a label for each of the {self.y.size} points; "
+                f"got shape {codes.shape}."
+            )
         self.groups = points_by_code(codes)[int((codes == MISSING).any()) :]
 
 
@@ -81,6 +94,13 @@ def _pieces(
             yield groups, partial(_fit_groups, plan, table, rows, groups)
 
 
+def _plain(label: Any) -> Any:
+    """In Python's own type, with the text that it had."""
+    if isinstance(label, np.floating):
+        return float(str(label))
+    return label.item() if isinstance(label, np.number | np.bool_ | np.str_) else label
+
+
 def _from_typical_fit(plan: Plan, rows: Rows, fits: Fits) -> tuple[Plan, Rows] | None:
     """For local fits in which the best determined group supplies the starts that were missing.
 
@@ -109,44 +129,46 @@ def _take_if_no_worse(others: Fits, fits: Fits) -> None:
 
 
 class _WholeFits:
-    """Makes a group's `Fit` when it is asked for, from the values at which the batch ended."""
+    """Makes a group's `Fit` when it is asked for, from the values at which the batch ended.
 
-    def __init__(self, plan: Plan, table: Table, rows: Rows, values: Array) -> None:
-        self._plan, self._table, self._rows, self._values = plan, table, rows, values
+    One that failed is made again from its start, so that it does not go on where it was stopped.
+    """
+
+    def __init__(self, plan: Plan, shared: Shared, table: Table, rows: Rows, fits: Fits) -> None:
+        self._plan, self._shared, self._table, self._rows = plan, shared, table, rows
+        self._values, self._success = fits.values.copy(), fits.success
+
+    def _shared_of(self, group: int) -> Shared:
+        plan, rows, success = self._plan, rows_between(self._rows, [group]), self._success[group]
+        parameters, beliefs = plan.parameters_in(rows, 1).single(0), plan.others_in(rows).beliefs
+        names, ties = parameters.names, parameters.ties.texts if parameters.ties else {}
+        start = dict(zip(names, self._values[group] if success else parameters.start, strict=True))
+        unstarted = [] if success else [parameters.free_names[j] for j in parameters.unstarted]
+        box = parameters.box
+        return self._shared._replace(
+            p0={name: value for name, value in start.items() if name not in [*ties, *unstarted]},
+            fixed=[names[j] for j in parameters.held if names[j] not in ties],
+            bounds=box and dict(zip(parameters.free_names, np.transpose(box), strict=True)),
+            tie=ties,
+            priors={text: [v.item() for v in belief] for text, belief in beliefs.items()},
+            control=plan.options.control,  # which holds the spec file, as it was then
+            specfile=None,
+            search=False if success else plan.asked,
+        )
 
     def __getitem__(self, group: int) -> Fit:
-        values = self._values[group]
-        plan, table, rows = self._plan, self._table, rows_between(self._rows, [group])
-        parameters, points = plan.parameters_in(rows, 1).single(0), table.groups[group]
-        names, ties = parameters.names, parameters.ties.texts if parameters.ties else {}
-        start = np.where(np.isfinite(values), values, parameters.start)
-        x, y, sigma = (taken(v, points, table.shape) for v in (table.x, table.given_y, table.sigma))
-        model: Any = plan.model
-        dataset = Dataset(
-            model, x, y, sigma=sigma, nan_policy="omit", likelihood=plan.noise.likelihood
-        )
-        shared = Shared(
-            p0={name: value for name, value in zip(names, start, strict=True) if name not in ties},
-            absolute_sigma=plan.absolute,
-            fixed=[names[j] for j in parameters.held if names[j] not in ties],
-            bounds=parameters.box
-            and dict(zip(parameters.free_names, np.transpose(parameters.box), strict=True)),
-            tie=ties,
-            priors={
-                text: [v.item() for v in belief] for text, belief in plan.beliefs_in(rows).items()
-            },
-            loss="linear",
-            f_scale=None,
-            control=plan.options.control,
-            specfile=None,
-            search=False,
-        )
-        return fit_datasets({"": dataset}, shared)
+        table, likelihood = self._table, self._plan.noise.likelihood
+        given = table.given_x, table.given_y, table.sigma
+        x, y, sigma = (taken(each, table.groups[group], table.shape) for each in given)
+        model: Any = self._plan.model
+        dataset = Dataset(model, x, y, sigma=sigma, nan_policy="omit", likelihood=likelihood)
+        return fit_datasets({"": dataset}, self._shared_of(group))
 
     def _fit_or_error(self, group: int) -> Fit | Exception:
+        refusals: Exceptions = ValueError, *self._plan.catch
         try:
             return self[group]
-        except ValueError as error:  # it could not begin
+        except refusals as error:
             return ValueError(str(error))
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -156,6 +178,7 @@ class _WholeFits:
 
 def fit_by_label(
     plan: Plan,
+    shared: Shared,
     table: Table,
     labels: Labels,
     rows: Rows,
@@ -170,8 +193,5 @@ def fit_by_label(
         pieces = _pieces(again[0], table, again[1], chunk_size, threads)
         run_pieces(pieces, others, threads, Progress())
         _take_if_no_worse(others, fits)
-    levels = [
-        each.item() if isinstance(each, np.number | np.bool_ | np.str_) else each
-        for each in labels.levels
-    ]
-    return replace(fits, labels=levels, _whole=_WholeFits(plan, table, rows, fits.values.copy()))
+    levels = [*map(_plain, labels.levels)]
+    return replace(fits, labels=levels, _whole=_WholeFits(plan, shared, table, rows, fits))

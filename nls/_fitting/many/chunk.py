@@ -17,8 +17,6 @@ from nls._fitting.solving.variance import scaled
 from nls._fitting.terms.kinds import batch_term
 from nls._fitting.terms.objective import Objective
 from nls._fitting.terms.outcome import Outcomes
-from nls._fitting.terms.prior import Prior
-from nls._fitting.terms.term import Term
 from nls._solver.arrays import Array
 
 Report = Callable[[int], None]
@@ -77,9 +75,10 @@ def _sound_fits(task: Task, fits: Fits) -> tuple[Any, Objective | None]:
     Y = Y if task.is_measured or plan.model.fits_y_itself else plan.model.measured(Y, "Y")
     model, gaps = task.model.bind(own_in(rows), parameters.start[:, plan.arguments.places()])
     data, faults = batch_of(Y, read("sigma", rows["sigma"]), task.model.known & ~gaps)
-    fits.dof[:] = data.numbers + len(plan.priors) - plan.options.n
+    fits.dof[:] = data.numbers + plan.other_residuals - plan.options.n
     faults = {"There are fewer data than free parameters.": fits.dof < 0} | faults
-    faults |= {message: faulty.any(axis=1) for faulty, _, message in plan.noise.faults(data.y)}
+    for faulty, _, message in plan.noise.faults(data.y):
+        faults[message] = data.zero_where_missing(faulty).any(axis=1)
     is_sound = ~reduce(np.logical_or, faults.values())
     sound: Any = slice(None)
     if not is_sound.all():
@@ -98,10 +97,9 @@ def fit_chunk(task: Task, report: Report) -> Fits:
         sound, objective = _sound_fits(task, fits)
         if objective is not None:
             count = len(objective.parameters.start)
-            beliefs = plan.beliefs_in(rows_between(task.rows, sound))
-            others: list[Term] = [
-                Prior.of(*each, objective.parameters, count) for each in beliefs.items()
-            ]
+            others = plan.others_in(rows_between(task.rows, sound)).terms(
+                objective.parameters, count
+            )
             find = _Finder(plan, count, tally)
             _record(estimate(objective, others, plan.absolute, find), fits, sound)
             if fits.searched is not None:

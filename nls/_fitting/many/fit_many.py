@@ -28,8 +28,8 @@ from nls._fitting.results.fits import Fits, as_maps
 from nls._fitting.search.record import as_search
 from nls._fitting.single import checked_noise
 from nls._fitting.solving.rounds import supplies_of
-from nls._fitting.statement import as_options, stated
-from nls._fitting.terms.prior import Belief, Prior, as_beliefs
+from nls._fitting.statement import Shared, as_options, by_label, stated
+from nls._fitting.terms.prior import Belief
 from nls._frontend.controls import controls_for
 from nls._frontend.dask_types import is_dask_collection
 from nls._frontend.processors import processors
@@ -121,36 +121,39 @@ def fit_many(
     if by is None:
         x, Y, sigma = with_points_last(x, Y, sigma, axis, model if isinstance(model, str) else "")
         p0, fixed, bounds, priors = (aligned_with_fits(v, Y) for v in (p0, fixed, bounds, priors))
-    labels = None if by is None else labels_for(by, x, Y)
+    scale = None if f_scale == 1 else f_scale
+    shared = Shared(
+        p0, absolute_sigma, fixed, bounds, tie, priors, loss, scale, control, specfile, search
+    )
+    if labels := None if by is None else labels_for(by, x, Y):
+        shared = by_label(shared, lambda _: labels.texts)
     data = Y if labels else as_data(Y)
     leading = (len(labels.texts),) if labels else tuple(data.shape[:-1])
     dataset = Dataset(model, x, Y, sigma=sigma, jac=jac, likelihood=likelihood)
-    beliefs = as_beliefs(priors)
-    (named,), (arguments,), parameters = stated([dataset], p0, fixed, bounds, tie, beliefs)
+    (named,), (arguments,), parameters, others = stated({"": dataset}, shared)
     if arguments.groups:
         raise ValueError(
             "fit_many takes no groups. Use fit, which can share parameters among them; or by, for "
             "a fit of each."
         )
-    rows, parameters = rows_of_parameters(parameters, beliefs, leading)
-    for text in beliefs:
-        Prior.of(text, Belief(np.zeros(()), np.ones(())), parameters).checked(parameters)
-    options = as_options(parameters, loss, None if f_scale == 1 else f_scale, control, specfile)
+    rows, parameters = rows_of_parameters(parameters, others.beliefs, leading)
+    others = others._replace(
+        beliefs=dict.fromkeys(others.beliefs, Belief(np.zeros(()), np.ones(())))
+    )
+    options = as_options(parameters, shared)
     noise = checked_noise(dataset, named, options)
-    absolute = bool(absolute_sigma) or noise.is_absolute
-    asked = as_search(search)
-    caught = _as_exceptions(catch)
     plan = Plan(
-        named,
-        arguments,
-        parameters,
-        [*beliefs],
-        noise,
-        options,
-        absolute,
-        asked,
-        caught,
-        covariance,
+        model=named,
+        arguments=arguments,
+        parameters=parameters,
+        others=others,
+        other_residuals=sum(term.size for term in others.terms(parameters)),
+        noise=noise,
+        options=options,
+        absolute=bool(absolute_sigma) or noise.is_absolute,
+        asked=as_search(search),
+        catch=_as_exceptions(catch),
+        keeps_covariance=covariance,
     )
     chunk_size = None if chunk_size is None else as_size("chunk_size", chunk_size)
     threads = processors() if workers == -1 else as_size("workers", workers)
@@ -161,7 +164,7 @@ def fit_many(
     table = Table(plan, x, Y, sigma, labels)
     _check_method(plan, max(options.n, *map(len, table.groups)), 0)
     with progress_bar(progress, leading[0], "fit") as bar:
-        return fit_by_label(plan, table, labels, rows, chunk_size, threads, bar)
+        return fit_by_label(plan, shared, table, labels, rows, chunk_size, threads, bar)
 
 
 def _fit_array(
@@ -174,7 +177,7 @@ def _fit_array(
     progress: bool,
 ) -> Fits:
     shape, m = tuple(data.shape), data.shape[-1]
-    _check_method(plan, m, len(plan.priors) + m * (data.dtype.kind == "c"))
+    _check_method(plan, m, plan.other_residuals + m * (data.dtype.kind == "c"))
     x, own = plan.model.split_rows(dataset.x, dataset.y, shape)
     sigma = sigma_rows(*plan.model.errors_and_units(dataset.sigma, dataset.y), shape)
     rows = {"Y": as_rows(data), "sigma": sigma, **rows, **dict(enumerate(own))}

@@ -13,6 +13,7 @@ from nls._fitting.parameters.arguments import Arguments
 from nls._fitting.parameters.parameter_map import ParameterMap
 from nls._fitting.search.record import Asked
 from nls._fitting.terms.noise import Noise
+from nls._fitting.terms.others import OtherTerms
 from nls._fitting.terms.prior import Belief
 from nls._frontend.options import Options
 from nls._solver.arrays import Array
@@ -33,7 +34,8 @@ class Plan:
     model: Model
     arguments: Arguments
     parameters: ParameterMap  #: with one fit's start, and bounds that hold every fit's
-    priors: list[str]
+    others: OtherTerms  #: their numbers for each fit are in the rows
+    other_residuals: int  #: that those add to each fit
     noise: type[Noise]
     options: Options
     absolute: bool
@@ -50,22 +52,24 @@ class Plan:
         box = (rows["lower"], rows["upper"]) if "lower" in rows else self.parameters.box
         return replace(self.parameters, start=start, box=box)
 
-    def beliefs_in(self, rows: Rows) -> dict[str, Belief]:
-        return {text: Belief(rows["mean", text], rows["deviation", text]) for text in self.priors}
+    def others_in(self, rows: Rows) -> OtherTerms:
+        beliefs = {k: Belief(rows["mean", k], rows["deviation", k]) for k in self.others.beliefs}
+        return self.others._replace(beliefs=beliefs)
 
 
 def rows_of_parameters(
     parameters: ParameterMap, beliefs: dict[str, Belief], leading: Shape
 ) -> tuple[Rows, ParameterMap]:
     """What may differ from fit to fit; and the parameters without it, to travel with each chunk."""
-    rows: Rows = {"start": (starts := for_each_fit("p0", parameters.start, leading))}
+    rows: Rows = {}
+    for text, belief in beliefs.items():
+        for name, array in belief._asdict().items():
+            rows[name, text] = for_each_fit(f"priors[{text!r}]", array[..., np.newaxis], leading)
+    rows["start"] = starts = for_each_fit("p0", parameters.start, leading)
     if (box := parameters.box) and box[0].ndim > 1:
         lower, upper = (for_each_fit("bounds", side, leading) for side in box)
         rows |= {"lower": lower, "upper": upper}
         box = lower.min(axis=0, initial=np.inf), upper.max(axis=0, initial=-np.inf)
-    for text, belief in beliefs.items():
-        for name, array in belief._asdict().items():
-            rows[name, text] = for_each_fit(f"priors[{text!r}]", array[..., np.newaxis], leading)
     start = starts[0].copy() if len(starts) else np.ones(starts.shape[1])
     return rows, replace(parameters, start=start, box=box)
 

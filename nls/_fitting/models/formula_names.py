@@ -26,7 +26,7 @@ def variables_of(names: list[str], x: Any, given: Collection[str], by_name: bool
     for first in (1, 0) if 0 < count <= len(others) and any(map(np.ndim, x)) else ():
         if set(rows := [f"x{first + k}" for k in range(count)]) <= set(others):
             return rows
-    if by_name and len(others) <= 1:
+    if not others or (by_name and len(others) == 1):
         return others
     if "t" in others:
         return ["t"]

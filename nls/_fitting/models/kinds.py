@@ -48,10 +48,10 @@ def as_model(
     named: Model
     if isinstance(model, str):
         named = formula_model(model, x, given, by_name, jac)
-    elif callable(model):
-        named = function_model(model, count, given, jac)
     elif isinstance(model, Model) and jac is None:
         named = model
+    elif callable(model):
+        named = function_model(model, count, given, jac)
     else:
         raise TypeError(f"model must be a function or a formula; got {describe(model)}.")
     if not named.names:

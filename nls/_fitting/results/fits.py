@@ -61,7 +61,8 @@ class Fits:
         for name, value, error in zip(self.names, values, errors, strict=True):
             columns += [(name, value), (f"{name}_stderr", error)]
         others = ((k, getattr(self, k)) for k in ("chisqr", "dof", "success", "misses", "message"))
-        return columns + [(name, each.ravel()) for name, each in others if each is not None]
+        columns += [(name, each.ravel()) for name, each in others if each is not None]
+        return with_unique_names(columns)
 
     def to_frame(self) -> Any:
         """A pandas DataFrame with a row for each fit, under its label or its place.
@@ -109,6 +110,16 @@ class Fits:
             for status, count in zip(statuses[::-1], counts[::-1], strict=True)
         )
         return f"<Fits of {', '.join(self.names)} to {len(self)} data sets{tally}>"
+
+
+def with_unique_names(columns: list[tuple[str, Any]]) -> list[tuple[str, Any]]:
+    """A name that an earlier column has gains an underscore."""
+    found: dict[str, Any] = {}
+    for name, column in columns:
+        while name in found:
+            name += "_"
+        found[name] = column
+    return [*found.items()]
 
 
 def blank_fits(names: list[str], count: int, covariance: bool, may_search: bool) -> Fits:

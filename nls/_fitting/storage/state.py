@@ -93,6 +93,8 @@ def problem_of(stored: Stored, is_pickled: bool) -> tuple[State | bytes | None, 
     if isinstance(objective, LostModel):
         return objective.problem, objective.reason
     curves, parameters = objective.responses, objective.parameters
+    for model in (term.model.source for term in curves if term.model.source.kind not in KINDS):
+        return None, f"It has a model of type {type(model).__name__}, which cannot be stored."
     for term in (term for term in objective.terms if term not in curves):
         if (state := term.stored()) is None or term.kind not in TERMS:
             return None, f"It has a term of type {type(term).__name__}, which cannot be stored."

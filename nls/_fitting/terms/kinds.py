@@ -57,6 +57,8 @@ def curve_term(
         require(~faulty, cause, data.kept)
     if has_complex_data and not is_complex and needs_complex_model:
         raise TypeError(_REAL_MODEL)
+    if kind is not Normal and not (data.sigma_x is data.cholesky is None):
+        raise ValueError(f"likelihood={kind.likelihood!r} takes neither sigma_x nor a covariance.")
     if data.sigma_x is not None:
         return OrthogonalTerm(name, model, arguments, data)
     return CurveTerm(name, model, arguments, _noise(kind, data, is_complex or has_complex_data))

@@ -11,6 +11,7 @@ import numpy as np
 from nls._fitting.data.containers import named_in
 from nls._fitting.data.labels import Labels
 from nls._fitting.data.observations import Observations, row_at, rows_at
+from nls._fitting.data.units import in_units_of
 from nls._fitting.models.formula import BoundFormula, FormulaModel
 from nls._fitting.parameters.arguments import Arguments
 from nls._fitting.parameters.parameter_map import ParameterMap
@@ -52,7 +53,8 @@ def as_beliefs(priors: Any) -> dict[str, Belief]:
             raise ValueError(
                 f"{name} must be a pair (mean, standard deviation); got {describe(priors[text])}."
             )
-        mean, deviation = (as_real(name, each) for each in pair)
+        centre, spread = pair
+        mean, deviation = as_real(name, centre), as_real(name, in_units_of(name, spread, centre))
         if not np.isfinite(mean).all():
             raise ValueError(f"The mean in {name} must be finite; got {mean}.")
         if not ((deviation > 0) & (deviation < np.inf)).all():

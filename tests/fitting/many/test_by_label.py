@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pandas as pd
+import pint
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize
@@ -70,6 +71,29 @@ def test_a_column_that_is_constant_in_a_group_is_no_axis_of_its_plot(tmp_path):
     assert_allclose(curve, decay(t, fit.params["a"], RATES["s1"]))
 
 
+@pytest.mark.parametrize("rates", [RATES, pd.Series(RATES)], ids=["dict", "series"])
+def test_values_for_each_group_go_by_their_labels(rates):
+    ordered = [RATES[label] for label in sorted(RATES)]
+    for options in ({"fixed": {"k": rates}}, {"priors": {"k": (rates, 1e-7)}}):
+        fits = nls.fit_many(DECAY, TABLE, TABLE["y"], by=["subject"], **options)
+        assert_allclose(fits.params["k"], ordered, rtol=1e-6)
+        fit = nls.fit("a*exp(-k[subject]*t)", TABLE, TABLE["y"], **options)
+        assert_allclose(fit.values[1:], ordered, rtol=1e-6)
+
+
+def test_a_whole_fit_has_the_units_of_the_table():
+    units = pint.UnitRegistry()
+    t, y = TABLE["t"].to_numpy() * units.s, TABLE["y"].to_numpy()
+    fit = nls.fit_many(DECAY, t, y, by=np.full(len(y), 0.1, np.float32))[np.float32(0.1)]
+    assert fit.predict(1000 * units.ms) == pytest.approx(decay(1, *fit.values))
+
+
+def test_a_whole_fit_does_not_go_on_where_a_limit_stopped_the_batch():
+    fits = nls.fit_many(DECAY, TABLE, TABLE["y"], [30, 5], by="subject", control={"maxit": 2})
+    assert not fits["s1"].success
+    assert_allclose(fits["s1"].values, fits.values[0], rtol=1e-6)
+
+
 def test_the_table_of_results():
     fits = nls.fit_many(DECAY, TABLE, TABLE["y"], by="subject")
     frame = fits.to_frame()
@@ -119,7 +143,10 @@ def test_the_totals_of_r(name, model, total):
     ("Y", "options", "words"),
     [
         (TABLE["y"], {"by": "patient"}, "name a column"),
-        (TABLE["y"], {"by": [1, 2]}, "by"),
+        (TABLE["y"], {"by": [1]}, "a label for each of the 33"),
+        (TABLE["y"], {"by": ["subject", "rate"]}, "takes one column"),
+        (TABLE["y"], {"by": "subject", "fixed": {"k": {"s1": 1}}}, "no value for the label 's2'"),
+        (TABLE["y"], {"by": "subject", "priors": {"k": ([1, 2], 1)}}, "priors.*each of the 4"),
         (TABLE["y"], {"by": "subject", "axis": 0}, "Leave axis out"),
         ([TABLE["y"]] * 2, {"by": "subject"}, "one column"),
     ],

@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pint
 import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
@@ -47,6 +48,21 @@ def test_a_prior_determines_what_the_data_do_not():
     fit = nls.fit("a*b*exp(-k*t)", T, Y, priors={"b": (2, 0.1)})
     assert_allclose(fit.values, [plain.values[0] / 2, 2, plain.values[1]], rtol=1e-6)
     assert fit.stderr[1] == pytest.approx(0.1)
+
+
+@pytest.mark.parametrize("noise", [0, 1e-12, 1e-8])
+@pytest.mark.parametrize("model", ["a*b*exp(-k*t)", lambda t, a, b, k: decay(t, a * b, k)])
+def test_it_does_so_beside_data_with_next_to_no_noise(model, noise):
+    y = decay(T, 3, 0.4) + noise * scatter(20)
+    fit = nls.fit(model, T, y, [1, 1, 1], priors={"b": (2, 0.1)})
+    assert fit.success
+    assert_allclose([*fit.values, fit.stderr[1]], [1.5, 2, 0.4, 0.1], rtol=1e-3)
+
+
+def test_the_deviation_is_converted_to_the_unit_of_the_mean():
+    units = pint.UnitRegistry()
+    fit = nls.fit("c", T, Y, priors={"c": (3 * units.V, 10 * units.mV)}, **KNOWN)
+    assert fit.stderr[0] == pytest.approx((20 / 0.1**2 + 1 / 0.01**2) ** -0.5)
 
 
 def test_fewer_points_than_parameters():
