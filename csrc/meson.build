@@ -94,6 +94,7 @@ core_sources = files(
   'iteration/convergence.c',
   'iteration/correction.c',
   'iteration/end_phases.c',
+  'iteration/idle.c',
   'iteration/iteration.c',
   'iteration/limits.c',
   'iteration/method.c',

@@ -37,6 +37,7 @@ static const Meaning MEANINGS[CAUSE_COUNT] = {
         CONVERGED(BY_OBJECTIVE, "what can be removed from the residuals is rounding error"),
     [CAUSE_ROUNDING_IN_OBJECTIVE] =
         CONVERGED(BY_OBJECTIVE, "no step can lower f by more than its rounding error"),
+    [CAUSE_SLIGHT_KINKS] = CONVERGED(BY_OBJECTIVE, "slight kinks in the residuals stop the steps, and what is left to gain is insignificant"),
     [CAUSE_PLATEAU] = FAILED(NLS_STEP_TOO_SMALL,
                              "The step is too small to make progress: x[#] has moved to where it "
                              "hardly affects the residuals. Try another start."),

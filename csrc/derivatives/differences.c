@@ -84,11 +84,15 @@ Differences *differences_create(Context *context, Arena *arena, const Problem *p
   return self;
 }
 
-void differences_restart(Differences *self) {
+void differences_forget(Differences *self) {
   for (int j = 0; j < self->problem->n; j++) self->columns[j].size = (StepSize){0};
   self->at = NULL;
-  self->sample = self->problem->n / 2;
   self->noise = 0;
+}
+
+void differences_restart(Differences *self) {
+  differences_forget(self);
+  self->sample = self->problem->n / 2;
 }
 
 static bool stays_forward(const Differences *self) {

@@ -20,6 +20,9 @@ Differences *differences_create(Context *context, Arena *arena, const Problem *p
 /* Forgets the last solve. */
 void differences_restart(Differences *self);
 
+/* Forgets the steps that it has found, and the last J. */
+void differences_forget(Differences *self);
+
 /* Whether each unknown's step for a central difference is longer than its part of s. */
 bool differences_exceed(const Differences *self, const double *s);
 

@@ -30,6 +30,10 @@ static const double MOST_GROWTH = 1e3, MOST_SHRINKING = 1e-4;
 static const double NEAR_BEST = 4;
 /* A second difference above this share of the change shows three points far from any line. */
 static const double SATURATION = 0.3;
+/* The rounding error of a long formula may be this many times that of one of its terms. */
+static const double MOST_ROUNDING = 100;
+/* Two steps that show the same slope and the same change of slope, to this share, span one kink. */
+static const double SAME_KINK = 0.1;
 /* Two responses within this factor are alike, and one this far above the noise is no noise. */
 static const double ALIKE = 10;
 /* A forward difference must stand this far above the noise, to have four digits; and below this
@@ -80,6 +84,11 @@ static bool is_flat(Response response) { return response.change == 0 && response
 /* Whether the three points are nowhere near a line, so that its cause cannot be told. */
 static bool is_saturated(Response response) {
   return response.second > SATURATION * response.change;
+}
+
+/* An unknown that cancels out of c still changes how its terms are rounded. */
+static bool is_rounding(const Setting *setting, Response response) {
+  return is_saturated(response) && response.second <= MOST_ROUNDING * DBL_EPSILON * setting->terms;
 }
 
 static bool is_familiar(const StepSize *size, Response response) {
@@ -208,7 +217,23 @@ static double improve(StepSize *size, const Setting *setting, Response response)
 /* Whether a step that dwarfs x has met the edge of a plateau, or a jump, and not a faint slope. */
 static bool has_overreached(const Setting *setting, Response response) {
   return response.step > 2 * nearby(setting) && is_saturated(response) &&
-         response.second > square(ALIKE) * DBL_EPSILON * setting->terms;
+         !is_rounding(setting, response);
+}
+
+/* On a kink the second difference shrinks only as the step does, so no step is better than another.
+ */
+static bool is_on_kink(const StepSize *size, const Setting *setting, Response response) {
+  const Response before = size->last;
+  const double ratio = response.step / before.step;
+  return ratio < 1 && response.second > MOST_ROUNDING * noise_of(size, setting) &&
+         fabs(response.second / (ratio * before.second) - 1) < SAME_KINK &&
+         fabs(response.change / (ratio * before.change) - 1) < SAME_KINK;
+}
+
+/* The mean of the two slopes serves here, and the next point starts from the usual step. */
+static double settle_on_kink(StepSize *size) {
+  *size = (StepSize){.first = size->first, .longest_usual = size->longest_usual, .floor = size->floor};
+  return 0;
 }
 
 /* Takes the usual step after all, as the last. */
@@ -226,6 +251,7 @@ double step_size_next(StepSize *size, const Setting *setting, Response response)
     if (step_size_begin(size, setting->x) != response.step) return size->first;
   }
   if (size->given_up) return settle(size, setting, response);
+  if (is_rounding(setting, response)) response = (Response){.step = response.step};
   size->saw_flat |= is_flat(response);
   const Response before = size->last;
   const bool first = size->tries++ == 0;
@@ -233,6 +259,8 @@ double step_size_next(StepSize *size, const Setting *setting, Response response)
     if (is_flat(before)) return settle_on_flat(size, setting);
     if (response.change < 2 * before.change) return give_up(size, setting);
   }
+
+  if (!first && is_on_kink(size, setting, response)) return settle_on_kink(size);
 
   const bool noisy = !first && discover_noise(size, setting, response);
   size->last = response;

@@ -62,6 +62,11 @@ static bool arrives_at_bound(const Box *box, const Point *at, const Point *trial
   return false;
 }
 
+bool acceptance_column_explodes(const Point *at, const Point *trial, int j) {
+  const double move = fabs(trial->x[j] - at->x[j]);
+  return trial->column_norms[j] * move > EXPLOSION * (at->column_norms[j] * move + at->norm_c);
+}
+
 bool acceptance_finds_divergence(Acceptance *self, const Extents *extents, const Box *box,
                                  const Point *at, const Point *trial) {
   const bool by_bound =
@@ -69,8 +74,7 @@ bool acceptance_finds_divergence(Acceptance *self, const Extents *extents, const
   const double collapse = COLLAPSE * trial->norm_c / at->norm_c;
   for (int j = 0; j < at->J.columns; j++) {
     const double move = fabs(trial->x[j] - at->x[j]);
-    if (trial->column_norms[j] * move > EXPLOSION * (at->column_norms[j] * move + at->norm_c))
-      return true;
+    if (acceptance_column_explodes(at, trial, j)) return true;
     if (!(trial->column_norms[j] < collapse * at->column_norms[j])) continue;
     self->bound_rejections += by_bound;
     /* The column of an unknown that enters as its square vanishes at zero. That may well be the

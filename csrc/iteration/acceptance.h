@@ -30,6 +30,9 @@ void acceptance_arrive(Acceptance *self, const Point *at, double predicted);
 Outcome acceptance_test(const Acceptance *self, const Noise *noise, const Stall *stall,
                         const Point *at, const Point *trial, const Step *step);
 
+/* Whether column j of J at the trial shows that the move of that unknown was far too long. */
+bool acceptance_column_explodes(const Point *at, const Point *trial, int j);
+
 /* The test of the derivatives: whether some unknown has gone so far that it has all but ceased to
  * affect c, or that the model says nothing of where it is. The trial is then rejected, however low
  * f is there. */

@@ -8,7 +8,7 @@
 Progress suspect_kink(Iteration *it, Request *request) {
   (void)request;
   if (it->model->table->reject) it->model->table->reject(it->model, it->current, NULL);
-  it->proposal.kind = OBSTRUCTED;
+  it->proposal = verification_suspicion(&it->verification, it->current, &it->step, &it->outcome);
   return DONE;
 }
 
@@ -16,6 +16,8 @@ Progress suspect_kink(Iteration *it, Request *request) {
 Progress propose_end(Iteration *it, Request *request) {
   (void)request;
   if (it->proposal.kind == GO_ON) it->proposal.kind = STALLED;
+  /* No tolerance has been met for an unknown whose column is being ignored. */
+  if (it->proposal.kind == WITHIN_TOLERANCE && it->idle.any_rounding) it->proposal.kind = STATIONARY;
   verification_begin(&it->verification, it->current, it->trial, it->proposal);
   it->proposal.kind = GO_ON;
   return DONE;

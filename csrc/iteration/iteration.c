@@ -28,9 +28,9 @@ static bool is_proposed(const Iteration *it) { return it->proposal.kind != GO_ON
 static Phase way_on(const Iteration *it) {
   if (accuracy_wants_more(&it->derivatives.accuracy, it->current)) return REFINE_JACOBIAN;
   if (stall_lacks_progress(&it->stall)) return PROPOSE_END;
-  const bool obstructed =
-      verification_suspects(&it->verification, it->current, &it->step, &it->outcome);
-  return obstructed ? SUSPECT_KINK : CHOOSE_STEP;
+  const Proposal suspicion =
+      verification_suspicion(&it->verification, it->current, &it->step, &it->outcome);
+  return suspicion.kind != GO_ON ? SUSPECT_KINK : CHOOSE_STEP;
 }
 
 static bool step_is_negligible(const Iteration *it) {
@@ -74,7 +74,7 @@ static Phase next_phase(const Iteration *it) {
   case TEST_TRIAL:
     return it->correction && it->stage == MINIMIZING ? CORRECT_TRIAL : after_trial(it);
   case CORRECT_TRIAL: return it->corrected ? EVALUATE_TRIAL : after_trial(it);
-  case REJECT: return it->stage == VERIFYING ? VERIFY : way_on(it);
+  case REJECT: return it->stage == VERIFYING ? VERIFY : it->restart ? BUILD_MODEL : way_on(it);
   case SUSPECT_KINK: return PROPOSE_END;
   case PROPOSE_END:
   case EVALUATE_SAMPLE: return VERIFY;

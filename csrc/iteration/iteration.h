@@ -7,6 +7,7 @@
 #include "iteration/acceptance.h"
 #include "iteration/convergence.h"
 #include "iteration/correction.h"
+#include "iteration/idle.h"
 #include "iteration/method.h"
 #include "iteration/verification.h"
 #include "steps/norm.h"
@@ -57,6 +58,7 @@ typedef struct Iteration {
   Step step;
   Outcome outcome;
   bool corrected; /* the step has changed since its trial */
+  bool diverged;  /* the trial passed on its residuals, and failed on the columns of its J */
 
   double *unrefined;          /* the step before the model changed it, if there are bounds */
   int earlier_factorizations; /* those made before this step */
@@ -72,6 +74,7 @@ typedef struct Iteration {
   Noise noise;
   Stall stall;
   Acceptance acceptance;
+  IdleUnknowns idle;
   Correction *correction; /* NULL unless the method makes them */
   Convergence convergence;
   Verification verification;

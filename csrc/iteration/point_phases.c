@@ -10,6 +10,7 @@ static void forget_progress(Iteration *it) {
   it->noise.measured = 0;
   stall_restart(&it->stall);
   acceptance_restart(&it->acceptance);
+  verification_forget_steps(&it->verification);
 }
 
 void prepare_start(Iteration *it, const double *x) {
@@ -28,6 +29,7 @@ void prepare_start(Iteration *it, const double *x) {
   vector_zero(it->n, it->extents.column_norms);
   vector_zero(it->n, it->extents.x);
   best_point_clear(&it->best);
+  idle_restart(&it->idle);
   verification_restart(&it->verification);
   convergence_restart(&it->convergence);
   report_select(it->context, 0);
@@ -52,8 +54,8 @@ Progress differentiate(Iteration *it, Request *request) {
   const Cause where =
       culprit == NLS_EVAL_C ? CAUSE_UNDEFINED_AROUND_START : CAUSE_UNDEFINED_AT_START;
   if (!it->current) return culprit ? halt_for_evaluation(it->context, culprit, where) : DONE;
-  if (culprit ||
-      acceptance_finds_divergence(&it->acceptance, &it->extents, it->box, it->current, it->trial))
+  it->diverged = !culprit && acceptance_finds_divergence(&it->acceptance, &it->extents, it->box, it->current, it->trial);
+  if (culprit || it->diverged)
     it->outcome =
         acceptance_test(&it->acceptance, &it->noise, &it->stall, it->current, NULL, &it->step);
   return DONE;
@@ -83,6 +85,7 @@ Progress accept_trial(Iteration *it, Request *request) {
   } else {
     report_start(it->context, at);
   }
+  idle_arrive(&it->idle, at);
   it->current = it->subject = at;
   it->trial = from ? from : &it->points[1];
   it->arrivals++;

@@ -11,6 +11,7 @@ typedef struct Proposal {
     ZERO_RESIDUAL,    /* c is zero, or the step that would make it so is negligible */
     STATIONARY,       /* f has no slope: this may be a minimum, a saddle or a plateau */
     OBSTRUCTED,       /* a step fell short of the model, though too short for curvature to tell */
+    NEARLY_DONE,      /* a step fell short, where the model expects no significant gain */
     STALLED, /* the steps get nowhere, or x is on a kink. The slopes are yet to be checked */
     /* The failures, which only a check can set: */
     SLOPING, /* f can still fall along `unknown`, but no step there is accepted */

@@ -30,8 +30,10 @@ static Progress begin_step(Iteration *it) {
 Progress choose_step(Iteration *it, Request *request) {
   if (!it->resumed && begin_step(it) == HALTED) return HALTED;
   const Progress progress = it->globalization->table->advance(it->globalization, request);
-  if (progress == DONE) note_step(it);
-  return progress;
+  if (progress != DONE) return progress;
+  note_step(it);
+  if (it->model->quadratic.root) verification_note_step(&it->verification, it->current, &it->step);
+  return DONE;
 }
 
 static Progress minimize_tensor(Iteration *it, Request *request) {
@@ -98,6 +100,7 @@ static LinearSolver *gauss_newton_factor(const Iteration *it) {
 Progress test_trial(Iteration *it, Request *request) {
   (void)request;
   const Point *at = it->current, *trial = isfinite(it->trial->norm_c) ? it->trial : NULL;
+  it->diverged = false;
   it->outcome = acceptance_test(&it->acceptance, &it->noise, &it->stall, at, trial, &it->step);
   if (it->stage == VERIFYING)
     it->outcome.accepted = it->outcome.decrease > it->verification.candidate.least_gain;
@@ -138,6 +141,9 @@ Progress reject_trial(Iteration *it, Request *request) {
   if (it->stage == VERIFYING) return DONE;
   /* The fault may lie with a J that is about to be refined, and not with the step's length. */
   if (accuracy_wants_more(&it->derivatives.accuracy, it->current)) return DONE;
+  it->restart = idle_set_aside(&it->idle, &it->extents, it->current, it->diverged ? it->trial : NULL, it->step.s);
+  if (it->restart && it->derivatives.differences) differences_forget(it->derivatives.differences);
+  if (it->restart) return DONE;
   learn_from_trial(it, trial);
   if (it->outcome.ratio < DISASTROUS_RATIO) norm_restrain(&it->norm, it->step.s);
   if (it->model->table->reject) it->model->table->reject(it->model, it->current, trial);

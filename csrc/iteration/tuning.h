@@ -1,4 +1,5 @@
-/* The thresholds of the outer iteration, each with its reason. None has units. */
+/* The thresholds of the outer iteration, each with its reason. They have no units, except
+ * where an unknown that is zero leaves nothing else to go by. */
 #ifndef NLS_ITERATION_TUNING_H
 #define NLS_ITERATION_TUNING_H
 
@@ -26,6 +27,21 @@ enum { MOST_BOUND_REJECTIONS = 4 };
 /* Below this ratio a step raised f by more than it promised to lower it, and the norm is to blame.
  */
 static const double DISASTROUS_RATIO = -1;
+
+/* Idle unknowns */
+
+/* A failed step that moved an unknown by this many times its size, and by as many units, shows that
+ * its column of J is next to nothing. The unit stands in for a size that is zero, or rounding. */
+static const double WILD_MOVE = 1e6;
+/* One that has a size is set aside only if c has this cosine with another column. Otherwise the norm
+ * can restrain it, and no other step is waiting. */
+static const double OTHERS_CAN_GAIN = 1e-3;
+/* A move from zero by this many units comes of a column that is only rounding error. It stays zero
+ * at later points, until it has grown by more than rounding errors differ. */
+static const double MOVE_FROM_ROUNDING = 1e9, STILL_ROUNDING = 1e3;
+/* Each time costs a trial, and what the steps had taught. An unknown that stays idle for longer than
+ * this is merely faint. */
+enum { MOST_SET_ASIDE = 3 };
 
 /* Corrections */
 
@@ -73,6 +89,16 @@ static const double WORTHWHILE_GAIN = 1e-10;
  * one, of noise or of a wrong J. To wait for a stall would take a hundred more, each across the
  * kink. */
 static const double SHORT_STEP = 0.1;
+/* A kink is slight if it changes the slopes of c by less than this share, as one sample of many does
+ * when it crosses the grid of an interpolation. There are then more like it close by. */
+static const double SLIGHT_BEND = 0.1;
+/* It must be in fewer than this share of the residuals, or it may be noise. */
+static const double FEW_ROWS = 0.05;
+/* With fewer residuals than this, a kink in one of them is seldom that slight. */
+enum { ROWS_FOR_SLIGHT_KINKS = 100 };
+/* Among such kinks it is enough to be within this share of the least f, and within a tenth of a
+ * standard error, which is this share of the mean square of a residual. */
+static const double GAIN_AMONG_KINKS = 1e-5, TENTH_OF_AN_ERROR = 0.005;
 /* A probe along a known way down is shortened by this factor, as the trust region is. */
 static const double BACKTRACKING = 0.25;
 /* At this cosine of c with a column of J, moving that unknown would gain 1e-12 of f. */

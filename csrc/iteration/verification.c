@@ -23,20 +23,35 @@ void verification_create(Verification *self, Arena *arena, Candidate candidate,
 
 void verification_restart(Verification *self) {
   self->kinks.survey.seed = 1;
-  self->follows_kink = false;
+  self->follows_kink = self->was_nearly_done = false;
 }
 
-bool verification_suspects(const Verification *self, Point *at, const Step *step,
+void verification_note_step(Verification *self, const Point *at, const Step *step) {
+  if (step_is_free(step, SLIGHT_SHIFT) && step->uncut_length == 0)
+    self->candidate.least_objective = point_objective(at) - step->predicted;
+}
+
+void verification_forget_steps(Verification *self) { self->candidate.least_objective = -INFINITY; }
+
+static int kind_suspected(const Verification *self, Point *at, const Step *step,
                            const Outcome *outcome) {
   const Context *context = self->candidate.context;
   const bool fell_short =
       isfinite(outcome->ratio) && outcome->ratio < context->control->eta_very_successful;
-  if (!fell_short || context->outer) return false;
-  if (self->follows_kink && !outcome->accepted) return true;
-  if (step_is_free(step, DOMINANT_SHIFT)) return false;
+  if (!fell_short || context->outer) return GO_ON;
+  if (self->follows_kink && !outcome->accepted) return OBSTRUCTED;
   Candidate candidate = self->candidate;
   candidate.at = at;
-  return kink_survey_covers(&candidate, step->s, SHORT_STEP) && slopes_remain(&candidate);
+  if (!outcome->accepted && !self->was_nearly_done && candidate.m >= ROWS_FOR_SLIGHT_KINKS &&
+      kink_survey_expects_no_gain(&candidate) && slopes_remain(&candidate))
+    return NEARLY_DONE;
+  const bool is_short = !step_is_free(step, DOMINANT_SHIFT) && kink_survey_covers(&candidate, step->s, SHORT_STEP);
+  return is_short && slopes_remain(&candidate) ? OBSTRUCTED : GO_ON;
+}
+
+Proposal verification_suspicion(const Verification *self, Point *at, const Step *step,
+                                const Outcome *outcome) {
+  return (Proposal){.kind = kind_suspected(self, at, step, outcome)};
 }
 
 void verification_begin(Verification *self, Point *at, const Point *trial, Proposal proposal) {
@@ -46,10 +61,12 @@ void verification_begin(Verification *self, Point *at, const Point *trial, Propo
   self->candidate.trial = trial;
   self->candidate.proposal = proposal;
   self->kinks.survey.found = false;
+  self->was_nearly_done |= proposal.kind == NEARLY_DONE;
 }
 
 static Progress check_jacobian(Verification *self) {
   Candidate *candidate = &self->candidate;
+  if (candidate->proposal.kind == NEARLY_DONE) return DONE;
   accuracy_prepare_for_verdict(self->accuracy, candidate->at, candidate->proposal.full_rank_factor);
   if (accuracy_wants_more(self->accuracy, candidate->at)) candidate->need = NEEDS_JACOBIAN;
   return DONE;
@@ -71,6 +88,9 @@ static bool may_be_at_kink(const Verification *self) {
   return false;
 }
 
+/* The steps could go on, and will if the check that this asks for finds nothing. */
+static bool is_suspicion(Proposal proposal) { return proposal.kind == OBSTRUCTED || proposal.kind == NEARLY_DONE; }
+
 /* Short steps that have met no kink may go on. */
 static Progress check_kinks(Verification *self, Request *request) {
   Candidate *candidate = &self->candidate;
@@ -80,7 +100,9 @@ static Progress check_kinks(Verification *self, Request *request) {
   if (candidate->need != NEEDS_NOTHING) return DONE;
   if (kinks_found(&self->kinks)) {
     candidate->proposal.kind = STALLED;
-  } else if (candidate->proposal.kind == OBSTRUCTED) {
+  } else if (self->kinks.survey.are_negligible) {
+    candidate->proposal = (Proposal){.kind = STATIONARY, .cause = CAUSE_SLIGHT_KINKS};
+  } else if (is_suspicion(candidate->proposal)) {
     candidate->need = NEEDS_STEPS;
   }
   self->follows_kink = false;
@@ -94,7 +116,7 @@ static bool check_applies(const Verification *self) {
   const bool can_gain =
       candidate->at->norm_c > NOISE_MARGIN * candidate->noise->level && !candidate->context->outer;
   switch (self->check) {
-  case CHECK_KINKS: return kind == OBSTRUCTED || (can_gain && may_be_at_kink(self));
+  case CHECK_KINKS: return is_suspicion(candidate->proposal) || (can_gain && may_be_at_kink(self));
   case CHECK_SLOPES: return kind == STALLED;
   case CHECK_ZERO_COLUMNS: return can_gain && (kind == STATIONARY || kind == WITHIN_TOLERANCE);
   case CHECK_SADDLE: return can_gain && kind == STATIONARY && saddle_may_have_null_space(candidate);

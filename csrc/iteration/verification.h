@@ -23,6 +23,7 @@ typedef struct Verification {
   Candidate candidate;
   Accuracy *accuracy;
   bool follows_kink; /* the last survey found one, and so any rejected step is suspect */
+  bool was_nearly_done; /* that is proposed only once */
   Kinks kinks;
   Slopes slopes;
   ZeroColumns zero_columns;
@@ -36,8 +37,13 @@ void verification_create(Verification *self, Arena *arena, Candidate candidate,
 /* Forgets the last solve. */
 void verification_restart(Verification *self);
 
-/* Whether the last step, to or from this point, is reason to propose OBSTRUCTED. */
-bool verification_suspects(const Verification *self, Point *at, const Step *step,
+/* Takes note of a step from a model that has J'J in it; and forgets all such steps. */
+void verification_note_step(Verification *self, const Point *at, const Step *step);
+void verification_forget_steps(Verification *self);
+
+/* The proposal that the last step, to or from this point, is reason for: OBSTRUCTED, NEARLY_DONE or
+ * none. */
+Proposal verification_suspicion(const Verification *self, Point *at, const Step *step,
                            const Outcome *outcome);
 
 /* `trial` is where the iteration will put the probes and samples. */

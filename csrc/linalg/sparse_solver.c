@@ -213,7 +213,8 @@ static Factorization factorize(LinearSolver *base, const Quadratic *quadratic, c
   if (self->iterating) return FACTORIZED;
   if (self->krylov && out_of_time(self->context)) return ABANDONED;
   /* A factor with a much larger shift says nothing of the directions where B is nearly singular. */
-  const bool familiar = automatic && base->expensive && !quadratic->pinned &&
+  const bool wants_accuracy = base->forcing > 0 && base->forcing < USUAL_FORCING;
+  const bool familiar = automatic && base->expensive && !quadratic->pinned && !wants_accuracy &&
                         self->factored_shift <= 2 * shift && last_step_within(self, SMALL_GAIN);
   base->reused = familiar && old_factor_serves(self);
   if (base->reused) return FACTORIZED;

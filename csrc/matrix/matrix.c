@@ -150,6 +150,14 @@ void matrix_set_column(Matrix *A, int j, const double *values) {
   }
 }
 
+void matrix_clear_columns(Matrix *A, const bool *marked) {
+  for (Offset j = 0; A->form == DENSE && j < A->columns; j++)
+    if (marked[j]) vector_zero(A->rows, A->values + j * A->rows);
+  for (Offset k = 0; A->form == SPARSE && k < matrix_entries(A); k++)
+    if (marked[A->column[k]]) A->values[k] = 0;
+  A->version++;
+}
+
 void matrix_scale_rows(Matrix *A, const double *factors) {
   if (A->form == DENSE) {
     for (int j = 0; j < A->columns; j++)

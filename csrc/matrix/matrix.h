@@ -74,6 +74,9 @@ void matrix_copy_rows(const Matrix *A, int first, int count, double *block);
 /* Replaces a column, as far as the structure holds it, and raises the version. */
 void matrix_set_column(Matrix *A, int j, const double *values);
 
+/* Makes the marked columns zero, and raises the version. */
+void matrix_clear_columns(Matrix *A, const bool *marked);
+
 void matrix_scale_rows(Matrix *A, const double *factors);
 
 /* Adds A to the leading rows of `sum`, whose structure must include A's. */

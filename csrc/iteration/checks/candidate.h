@@ -30,6 +30,7 @@ typedef struct Candidate {
   const Differences *differences; /* NULL if J is supplied */
 
   Point *at;
+  double least_objective; /* to which the last whole step expected to bring f; or -INFINITY */
   Proposal proposal; /* which a check may change */
   Need need;
   double *s, least_gain;

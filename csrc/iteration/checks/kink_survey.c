@@ -57,6 +57,25 @@ static Progress sample_line(KinkSurvey *self, Candidate *candidate) {
   return ask_for_sample(candidate);
 }
 
+static void forget_findings(KinkSurvey *self, bool along_step) {
+  self->phase = SURVEY_LINE;
+  self->along_step = along_step;
+  self->found = self->are_negligible = false;
+  self->samples = self->kink_count = self->followed_count = 0;
+  self->unknown = -1;
+  self->sharpness = 0;
+}
+
+/* With p = 2 s, a kink that the step has crossed lies between the two inner samples. */
+Progress kink_survey_begin_along_step(KinkSurvey *self, Candidate *candidate) {
+  forget_findings(self, true);
+  for (int j = 0; j < candidate->n; j++) {
+    const double p = self->p[j] = 2 * candidate->s[j];
+    if (box_cut(candidate->box, j, p) != p || box_cut(candidate->box, j, -p) != -p) return DONE;
+  }
+  return sample_line(self, candidate);
+}
+
 Progress kink_survey_begin(KinkSurvey *self, Candidate *candidate) {
   vector_random(candidate->n, &self->seed, self->p);
   for (int j = 0; j < candidate->n; j++) {
@@ -67,11 +86,7 @@ Progress kink_survey_begin(KinkSurvey *self, Candidate *candidate) {
     self->p[j] = self->h[j] * copysign(0.5 + fabs(self->p[j]) / 4, self->p[j]);
     self->at_kink[j] = self->held[j] = false;
   }
-  self->phase = SURVEY_LINE;
-  self->found = false;
-  self->samples = self->kink_count = self->followed_count = 0;
-  self->unknown = -1;
-  self->sharpness = 0;
+  forget_findings(self, false);
   return sample_line(self, candidate);
 }
 
@@ -147,9 +162,40 @@ static Progress next_unknown(KinkSurvey *self, Candidate *candidate) {
   return DONE;
 }
 
+/* Gauss-Newton's model, from either side of a kink that bends f upward, lies below f. So its minimum
+ * bounds what is left to gain. */
+bool kink_survey_expects_no_gain(const Candidate *candidate) {
+  const double f = point_objective(candidate->at);
+  const double share = smaller(GAIN_AMONG_KINKS, 2 * TENTH_OF_AN_ERROR / candidate->m);
+  return fabs(f - candidate->least_objective) <= share * f;
+}
+
+/* A residual that has a kink anywhere on the line has second differences that are unlike. So does
+ * noise, but in all the residuals. */
+static bool kinks_are_negligible(const KinkSurvey *self, const Candidate *candidate) {
+  if (!kink_survey_expects_no_gain(candidate)) return false;
+  for (int j = 0; j < candidate->n; j++)
+    if (has_zero_column(candidate, j)) return false;
+  const double change = vector_distance(candidate->m, self->values[2], self->values[3]);
+  double second[3], bend = 0, roughness = 0, fourth_powers = 0;
+  for (int i = 0; i < candidate->m; i++) {
+    second_differences(self, candidate->at->c, i, second);
+    const double third = larger(fabs(second[0] - second[1]), fabs(second[0] - second[2])) / change;
+    bend += square(second[0] / change);
+    roughness += square(third);
+    fourth_powers += square(square(third));
+  }
+  const double rough_rows = square(roughness) / fourth_powers;
+  return sqrt(roughness) * change > NOISE_MARGIN * candidate->noise->level &&
+         STANDS_OUT * roughness > bend && roughness < square(SLIGHT_BEND) &&
+         rough_rows < FEW_ROWS * candidate->m;
+}
+
 static Progress take_line(KinkSurvey *self, Candidate *candidate) {
   vector_copy(candidate->m, candidate->trial->c, self->values[self->samples]);
   if (++self->samples < 4) return sample_line(self, candidate);
+  self->are_negligible = kinks_are_negligible(self, candidate);
+  if (self->are_negligible || self->along_step) return DONE;
   return find_kinks(self, candidate) ? next_unknown(self, candidate) : DONE;
 }
 

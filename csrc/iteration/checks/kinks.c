@@ -20,7 +20,12 @@ void kinks_create(Kinks *self, const Blas *blas, Arena *arena, int n, int m) {
 void kinks_begin(Kinks *self) { self->phase = KINKS_BEGIN; }
 
 static Progress survey(Kinks *self, Candidate *candidate) {
-  (self->phase == KINKS_BEGIN ? kink_survey_begin : kink_survey_advance)(&self->survey, candidate);
+  if (self->phase != KINKS_BEGIN)
+    kink_survey_advance(&self->survey, candidate);
+  else if (candidate->proposal.kind == NEARLY_DONE)
+    kink_survey_begin_along_step(&self->survey, candidate);
+  else
+    kink_survey_begin(&self->survey, candidate);
   self->phase = KINKS_SURVEY;
   if (candidate->need != NEEDS_NOTHING || !self->survey.found) return DONE;
   tangent_step_begin(&self->tangent, &self->survey, candidate);

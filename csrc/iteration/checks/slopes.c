@@ -6,6 +6,8 @@
  * plateau. The derivatives cannot tell which, but a long step can. */
 #include "iteration/checks/slopes.h"
 
+#include "iteration/idle.h"
+
 /* The part of c along a column, below which that unknown has nothing to gain. */
 static double tolerance_of(const Candidate *candidate) {
   return larger(sqrt(2 * least_change(candidate)), STATIONARY_COSINE * candidate->at->norm_c);
@@ -30,8 +32,11 @@ static double along_column(const Slopes *self, const Candidate *candidate, int j
   return self->at_kink[j] || square(along) < NOISE_MARGIN * worthwhile_gain(candidate) ? 0 : along;
 }
 
+/* Or it has never been more than next to nothing. */
 static bool has_vanished(const Candidate *candidate, int j) {
-  return candidate->at->column_norms[j] <= VANISHED_COLUMN * candidate->extents->column_norms[j];
+  const double norm = candidate->at->column_norms[j];
+  return norm <= VANISHED_COLUMN * candidate->extents->column_norms[j] ||
+         move_is_wild(candidate->extents, j, point_along_column(candidate->at, j) / norm);
 }
 
 /* The untried unknown that slopes most, of those whose columns have not vanished; or -1. */
@@ -118,9 +123,12 @@ static Progress after_vanished(Slopes *self, Candidate *candidate) {
   const bool felt = fabs(trial_decrease(candidate)) > least_change(candidate);
   if (self->retries++ == MOST_RETRIES || !(felt || passes_zero(candidate)))
     return conclude(candidate, PLATEAU, self->vanished);
-  for (int j = 0; j < candidate->n; j++)
-    candidate->s[j] =
-        box_cut(candidate->box, j, candidate->s[j] * (felt ? SHORTENING : LENGTHENING));
+  /* The last lengthening is to a unit at least, as the unknown's size may be only rounding error. */
+  const double least = !felt && self->retries == MOST_RETRIES ? 1 : 0;
+  for (double *s = candidate->s; s < candidate->s + candidate->n; s++) {
+    const double length = larger(fabs(*s) * (felt ? SHORTENING : LENGTHENING), *s != 0 ? least : 0);
+    *s = box_cut(candidate->box, (int)(s - candidate->s), copysign(length, *s));
+  }
   return probe(self, candidate, SLOPES_AFTER_VANISHED);
 }
 

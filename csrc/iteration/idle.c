@@ -1,0 +1,64 @@
+/* The angle of an ellipse has no effect while its axes are equal, nor has a rate while its
+ * amplitude is zero. If rounding leaves such a column of J at 1e-16 in place of zero, then
+ *
+ *   s_j = -g_j / |J_j|^2
+ *
+ * is 1e16 times too long, and a norm that follows the columns does nothing to stop it. J alone
+ * cannot tell this from an unknown in very small units, but the failure of the step can. A shorter
+ * step would be no remedy, since it would leave the other unknowns where they are, and this one
+ * idle. So the column is made zero, and the others move first. */
+#include "iteration/idle.h"
+
+#include "iteration/acceptance.h"
+
+void idle_create(IdleUnknowns *self, Arena *arena, int n) {
+  *self = (IdleUnknowns){n, .is_idle = ALLOCATE(arena, bool, n), .rounding = RESERVE(arena, double, n)};
+}
+
+void idle_restart(IdleUnknowns *self) {
+  if (self->count > 0) vector_zero(self->n, self->rounding);
+  self->count = 0;
+  self->any_rounding = false;
+}
+
+static void clear_columns(const IdleUnknowns *self, Point *at) {
+  matrix_clear_columns(&at->J, self->is_idle);
+  for (int j = 0; j < self->n; j++)
+    if (self->is_idle[j]) at->column_norms[j] = at->g[j] = at->free_g[j] = 0;
+  at->norm_g = at->norm_c > 0 ? vector_norm(self->n, at->free_g) / at->norm_c : 0;
+}
+
+bool idle_set_aside(IdleUnknowns *self, const Extents *extents, Point *at, const Point *trial,
+                    const double *s) {
+  if (at->J.form == IMPLICIT || self->count == MOST_SET_ASIDE) return false;
+  bool any = false, any_has_size = false;
+  double along_others = 0;
+  for (int j = 0; j < self->n; j++) {
+    self->is_idle[j] = move_is_wild(extents, j, s[j]) || (trial && acceptance_column_explodes(at, trial, j));
+    any_has_size |= self->is_idle[j] && extents->x[j] > 0;
+    any |= self->is_idle[j];
+    if (!self->is_idle[j]) along_others = larger(point_along_column(at, j), along_others);
+  }
+  if (!any || (any_has_size && along_others <= OTHERS_CAN_GAIN * at->norm_c)) return false;
+
+  self->count++;
+  for (int j = 0; j < self->n; j++) {
+    if (extents->x[j] > 0 || fabs(s[j]) <= MOVE_FROM_ROUNDING) continue;
+    self->rounding[j] = at->column_norms[j];
+    self->any_rounding = true;
+  }
+  clear_columns(self, at);
+  return true;
+}
+
+/* If the steps end with such a column, verification probes its unknown, which then leaves zero. */
+void idle_arrive(IdleUnknowns *self, Point *at) {
+  if (!self->any_rounding) return;
+  self->any_rounding = false;
+  for (int j = 0; j < self->n; j++) {
+    self->is_idle[j] = at->x[j] == 0 && at->column_norms[j] < STILL_ROUNDING * self->rounding[j];
+    if (!self->is_idle[j]) self->rounding[j] = 0;
+    self->any_rounding |= self->is_idle[j];
+  }
+  if (self->any_rounding) clear_columns(self, at);
+}
