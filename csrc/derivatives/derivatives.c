@@ -76,9 +76,27 @@ static Progress difference(Derivatives *derivatives, Request *request) {
   return RUNNING;
 }
 
+/* sqrt(x) has an infinite slope on a bound of zero, which may be active all the same. Only the sign of
+ * the gradient matters there, and the slopes at the point before give that. */
+static bool borrow_slopes_on_bounds(const Derivatives *derivatives) {
+  const Point *from = derivatives->from;
+  Point *at = derivatives->at;
+  if (!derivatives->box || !from || derivatives->differences) return false;
+  bool any = false;
+  for (int j = 0; j < at->J.columns; j++) {
+    if (isfinite(at->column_norms[j])) continue;
+    if (at->x[j] != derivatives->box->lower[j] && at->x[j] != derivatives->box->upper[j]) return false;
+    any = true;
+  }
+  for (Offset k = 0; any && k < matrix_entries(&at->J); k++)
+    if (!isfinite(at->J.values[k])) at->J.values[k] = from->J.values[k];
+  return any;
+}
+
 static Progress survey(Derivatives *derivatives) {
   Point *at = derivatives->at;
   matrix_survey(&at->J, at->c, at->column_norms, at->g);
+  if (borrow_slopes_on_bounds(derivatives)) matrix_survey(&at->J, at->c, at->column_norms, at->g);
   derivatives->phase = DERIVATIVES_HESSIAN;
   return RUNNING;
 }

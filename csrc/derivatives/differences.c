@@ -135,7 +135,7 @@ static double norm_over(Span span, const double *v) {
 }
 
 static double room(const Differences *self, int j, double side) {
-  return self->columns[j].undefined[side > 0] ? 0 : box_room(self->box, self->at->x, j, side);
+  return self->columns[j].undefined[side > 0] ? 0 : SHARE_OF_ROOM * box_room(self->box, self->at->x, j, side);
 }
 
 /* The longest step that leaves room for both offsets. */

@@ -162,6 +162,6 @@ bool triangle_reduce(Triangle *self, bool for_covariance, double *R) {
   }
   vector_scale(entries_of(self), copysign(1, total->matrix[0]), total->matrix, R);
   R[0] = larger(total->squares.largest, sqrt(total->squares.sum + total->squares.error));
-  if (!defined) R[self->order] = NAN;
+  for (Offset j = 1; !defined && j < self->order; j++) R[j * self->order] = NAN;
   return true;
 }

@@ -121,6 +121,8 @@ Iteration *iteration_create(Context *context, Arena *arena, const Problem *probl
   norm_create(&it->norm, context, arena, &problem->J, setup.H);
   it->norm.x_scale = problem->x_scale;
   acceptance_create(&it->acceptance, context->control, arena, method->history);
+  /* The inner solve of a tensor model calls no function of the user's. */
+  approach_create(&it->approach, arena, context->outer ? NULL : it->box);
   idle_create(&it->idle, arena, n);
   convergence_create(&it->convergence, context, arena, &it->minimizer, &problem->J, &it->noise,
                      &it->extents, it->box);

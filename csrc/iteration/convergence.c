@@ -5,6 +5,8 @@
  *   |J s| <= stop_orthogonal |c|,   so that c is orthogonal to the range of J, or
  *   |J s| is small, and either lost in the noise of c, or s is negligible beside x.
  *
+ * Very precise data go on past a negligible step, until the standard errors have settled too.
+ *
  * The unknowns that a bound holds are left out of J. At a minimum where J is singular, or c is not
  * smooth, neither need ever hold. The steps then stall, and verification decides. */
 #include "iteration/convergence.h"
@@ -19,6 +21,7 @@ void convergence_create(Convergence *self, Context *context, Arena *arena, Minim
   *self = (Convergence){
       .context = context, .minimizer = minimizer, .noise = noise, .extents = extents, .box = box};
   self->step.s = RESERVE(arena, double, J->columns);
+  self->remainder = RESERVE(arena, double, J->rows);
 }
 
 void convergence_restart(Convergence *self) { self->at = NULL; }
@@ -74,7 +77,7 @@ static Proposal test_tolerances(const Convergence *self, const Point *from,
   if (control->stop_c_largest > 0 && vector_largest(at->J.rows, at->c) <= control->stop_c_largest)
     return propose(WITHIN_TOLERANCE, CAUSE_SMALL_LARGEST_RESIDUAL);
   if (within_cosine(self, from)) return propose(WITHIN_TOLERANCE, CAUSE_SMALL_COSINES);
-  if (from && !outcome->below_noise && outcome->ratio > POOR_RATIO &&
+  if (from && outcome && !outcome->below_noise && outcome->ratio > POOR_RATIO &&
       outcome->decrease <= control->stop_f_relative * point_objective(at))
     return propose(WITHIN_TOLERANCE, CAUSE_SMALL_DECREASE);
   return (Proposal){.kind = GO_ON};
@@ -143,6 +146,22 @@ static bool is_negligible(const Convergence *self) {
   return true;
 }
 
+/* Standard errors are in proportion to |c|. So a step that is negligible beside x still matters if it
+ * would change |c|, and leave a scatter that is more than rounding error. */
+static bool changes_errors(const Convergence *self, double removable) {
+  const Point *at = self->at;
+  const int m = at->J.rows;
+  const double noise = NOISE_MARGIN * self->noise->level;
+  if (m <= at->J.columns || removable <= noise || self->context->outer ||
+      square(removable) <= TENTH_OF_AN_ERROR * square(at->norm_c) / m)
+    return false;
+  /* An iterative solver leaves too much of c for the scatter to show. */
+  if (!minimizer_direct(self->minimizer)) return true;
+  vector_copy(m, at->c, self->remainder);
+  matrix_multiply(&self->context->host->blas, &at->J, 1, self->step.s, self->remainder);
+  return vector_norm(m, self->remainder) > noise;
+}
+
 static Proposal test_step(const Convergence *self) {
   const Control *control = self->context->control;
   const double removable = larger(sqrt(self->step.decrement), self->along_worst_column);
@@ -150,7 +169,8 @@ static Proposal test_step(const Convergence *self) {
     return propose(kind_under(control->stop_orthogonal, STATIONARY), CAUSE_ORTHOGONAL);
   if (removable > largest_removable_part(self)) return (Proposal){.kind = GO_ON};
   const int kind = removable > self->at->norm_c / 2 ? ZERO_RESIDUAL : STATIONARY;
-  if (is_negligible(self))
+  const bool is_callers = control->stop_x_relative > USUAL_TOLERANCE;
+  if (is_negligible(self) && (is_callers || !changes_errors(self, removable)))
     return propose(kind_under(control->stop_x_relative, kind), CAUSE_NEGLIGIBLE_STEP);
   if (removable <= self->noise->level) return propose(kind, CAUSE_ROUNDING_IN_RESIDUALS);
   return (Proposal){.kind = GO_ON};

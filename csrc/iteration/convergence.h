@@ -21,6 +21,7 @@ typedef struct Convergence {
   Quadratic quadratic;
   const Metric *metric;
   Step step;
+  double *remainder; /* c + J s */
 } Convergence;
 
 void convergence_create(Convergence *self, Context *context, Arena *arena, Minimizer *minimizer,
@@ -30,7 +31,7 @@ void convergence_create(Convergence *self, Context *context, Arena *arena, Minim
 /* Forgets the last solve. */
 void convergence_restart(Convergence *self);
 
-/* The tests that need no step. `outcome` is that of the step from the point before, which may be
+/* The tests that need no step. `outcome` is that of the step from the point before. Either may be
  * NULL. */
 Proposal convergence_test_point(Convergence *self, const Point *at, const Point *from,
                                 const Outcome *outcome);

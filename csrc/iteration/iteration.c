@@ -1,6 +1,6 @@
 /* The outer iteration, with every transition between its phases. As a plain loop:
  *
- *   evaluate c at the start
+ *   evaluate c at the start, or beside it if a slope is infinite there
  *   repeat
  *     repeat                                                                           MINIMIZING
  *       get the derivatives, build the model and the norm, and test for convergence
@@ -60,8 +60,9 @@ static Phase after_verify(const Iteration *it) {
 
 static Phase next_phase(const Iteration *it) {
   switch (it->phase) {
-  case EVALUATE_START: return DIFFERENTIATE;
-  case DIFFERENTIATE: return it->outcome.accepted ? ACCEPT : REJECT;
+  case EVALUATE_START: return it->outcome.accepted ? DIFFERENTIATE : MOVE_START;
+  case MOVE_START: return EVALUATE_START;
+  case DIFFERENTIATE: return it->outcome.accepted ? ACCEPT : it->current ? REJECT : MOVE_START;
   case ACCEPT: return BUILD_MODEL;
   case REFINE_JACOBIAN:
     return it->restart ? BUILD_MODEL : is_proposed(it) ? PROPOSE_END : TEST_CONVERGENCE;
@@ -89,7 +90,7 @@ static void enter(Iteration *it, Phase phase) {
   if (phase == PROPOSE_END) it->stage = VERIFYING;
   if (phase == BUILD_MODEL || phase == CHOOSE_STEP) it->stage = MINIMIZING;
   assert(it->context->inform.status == NLS_READY);
-  assert(it->current || phase == DIFFERENTIATE || phase == ACCEPT);
+  assert(it->current || phase <= ACCEPT);
   assert(it->current != it->trial);
   assert(it->stage == MINIMIZING || phase != TEST_CONVERGENCE);
   assert(it->stage == VERIFYING || (phase != VERIFY && phase != GIVE_VERDICT));
@@ -105,7 +106,7 @@ void iteration_begin(Iteration *it, const double *x) {
 
 Progress iteration_advance(Iteration *it, Request *request) {
   static PhaseHandler *const handlers[] = {[EVALUATE_START] = evaluate_start,
-                                           [DIFFERENTIATE] = differentiate,
+                                           [MOVE_START] = move_start, [DIFFERENTIATE] = differentiate,
                                            [ACCEPT] = accept_trial,
                                            [REFINE_JACOBIAN] = refine_jacobian,
                                            [BUILD_MODEL] = build_model,

@@ -5,15 +5,18 @@
 
 #include "derivatives/derivatives.h"
 #include "iteration/acceptance.h"
+#include "iteration/approach.h"
 #include "iteration/convergence.h"
 #include "iteration/correction.h"
 #include "iteration/idle.h"
 #include "iteration/method.h"
+#include "iteration/steep_start.h"
 #include "iteration/verification.h"
 #include "steps/norm.h"
 
 typedef enum Phase {
   EVALUATE_START,
+  MOVE_START, /* off a point at which a slope is infinite */
   DIFFERENTIATE,
   ACCEPT,
   REFINE_JACOBIAN, /* from forward differences to central ones */
@@ -74,6 +77,8 @@ typedef struct Iteration {
   Noise noise;
   Stall stall;
   Acceptance acceptance;
+  SteepStart steep_start;
+  Approach approach;
   IdleUnknowns idle;
   Correction *correction; /* NULL unless the method makes them */
   Convergence convergence;

@@ -17,6 +17,7 @@ void prepare_start(Iteration *it, const double *x) {
   it->current = NULL;
   it->trial = it->subject = &it->points[0];
   it->trial->norm_c = NAN;
+  it->steep_start.given = NULL;
   it->outcome = (Outcome){.accepted = true};
   it->step = (Step){.s = it->step.s};
   it->proposal.kind = GO_ON;
@@ -38,12 +39,27 @@ void prepare_start(Iteration *it, const double *x) {
 Progress evaluate_start(Iteration *it, Request *request) {
   if (!it->resumed && limits_start(it->context) == HALTED) return HALTED;
   if (evaluate_residuals(it, request) == ASKING) return ASKING;
+  if (it->steep_start.given) {
+    it->outcome.accepted = isfinite(it->trial->norm_c) && !steep_start_is_far(&it->steep_start, it->trial);
+    return DONE;
+  }
   if (!isfinite(it->trial->norm_c))
     return halt_for_evaluation(it->context, NLS_EVAL_C, CAUSE_UNDEFINED_AT_START);
   if (it->trial->norm_c < LEAST_RESIDUAL && vector_largest(it->m, it->trial->c) > 0)
     return halt(it->context, NLS_ILL_CONDITIONED,
                 "The residuals at the start are too small to square. Scale them up.");
   return DONE;
+}
+
+/* If no point beside it will do, the failure is the start's. */
+Progress move_start(Iteration *it, Request *request) {
+  (void)request;
+  SteepStart *steep = &it->steep_start;
+  if (!steep->given) steep_start_begin(steep, it->trial);
+  const bool nearer = isfinite(it->trial->norm_c) && steep_start_is_far(steep, it->trial);
+  const bool is_chosen = steep_start_choose(steep, it->box, nearer, it->points[1].x);
+  it->trial = it->subject = &it->points[is_chosen];
+  return is_chosen ? DONE : halt_for_evaluation(it->context, NLS_EVAL_J, CAUSE_UNDEFINED_AT_START);
 }
 
 /* A trial that has passed on its residuals may yet fail on its derivatives. */
@@ -53,7 +69,11 @@ Progress differentiate(Iteration *it, Request *request) {
   const enum nls_status culprit = request->failed ? request->kind : it->derivatives.culprit;
   const Cause where =
       culprit == NLS_EVAL_C ? CAUSE_UNDEFINED_AROUND_START : CAUSE_UNDEFINED_AT_START;
-  if (!it->current) return culprit ? halt_for_evaluation(it->context, culprit, where) : DONE;
+  if (!it->current) {
+    it->outcome.accepted = !culprit;
+    const bool is_steep = it->steep_start.given || (culprit == NLS_EVAL_J && !request->failed);
+    return culprit && !is_steep ? halt_for_evaluation(it->context, culprit, where) : DONE;
+  }
   it->diverged = !culprit && acceptance_finds_divergence(&it->acceptance, &it->extents, it->box, it->current, it->trial);
   if (culprit || it->diverged)
     it->outcome =
@@ -87,7 +107,7 @@ Progress accept_trial(Iteration *it, Request *request) {
   }
   idle_arrive(&it->idle, at);
   it->current = it->subject = at;
-  it->trial = from ? from : &it->points[1];
+  it->trial = &it->points[at == it->points];
   it->arrivals++;
   return DONE;
 }
@@ -120,10 +140,12 @@ static Progress begin_building(Iteration *it) {
     it->extents.x[j] = larger(fabs(at->x[j]), it->extents.x[j]);
   }
   box_centre(it->box, at->x);
+  approach_arrive(&it->approach, at, from, &it->step, &it->outcome);
   noise_arrive(&it->noise, at);
   if (differences) noise_note(&it->noise, differences_noise(differences));
   acceptance_arrive(&it->acceptance, at, it->step.predicted);
-  it->proposal = convergence_test_point(&it->convergence, at, from, &it->outcome);
+  /* A step that stopped short of a bound says nothing of what is left to gain. */
+  it->proposal = convergence_test_point(&it->convergence, at, from, it->approach.is_under_way ? NULL : &it->outcome);
   if (it->proposal.kind != GO_ON) return DONE;
   it->model->table->build(it->model, at, from);
   norm_begin(&it->norm, &it->extents, at, from);

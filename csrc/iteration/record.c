@@ -14,7 +14,7 @@ static Point choose_point(const Iteration *it) {
       it->phase == DIFFERENTIATE && it->context->inform.status != NLS_CONVERGED;
   if (lowest && !(awaits_derivatives && it->trial->norm_c < lowest->norm_c)) return *lowest;
 
-  Point unfinished = *it->trial;
+  Point unfinished = !lowest && it->steep_start.given ? *it->steep_start.given : *it->trial;
   unfinished.g = unfinished.J.values = NULL;
   unfinished.norm_g = NAN;
   return unfinished;

@@ -3,6 +3,16 @@
 #ifndef NLS_ITERATION_TUNING_H
 #define NLS_ITERATION_TUNING_H
 
+/* The start */
+
+/* An unknown with an infinite slope is moved by this share of itself, or of a unit if it is zero. The
+ * move shrinks by the same factor while it changes c by more than the second share, */
+static const double START_MOVE = 1e-6, START_CHANGE = 0.1;
+/* but not beyond any sensible unit, nor beyond what an unknown that is not zero can show. */
+static const double LEAST_START_MOVE = 1e-29, LEAST_SHOWN = 1e-14;
+/* So many are likely to find the one quadrant in which two roots are defined. */
+enum { MOST_START_DIRECTIONS = 8 };
+
 /* Noise */
 
 /* The estimate of the noise is crude, so a decrease must be this many times larger to count. */
@@ -27,6 +37,16 @@ enum { MOST_BOUND_REJECTIONS = 4 };
 /* Below this ratio a step raised f by more than it promised to lower it, and the norm is to blame.
  */
 static const double DISASTROUS_RATIO = -1;
+
+/* Bounds */
+
+/* A step closes in on a bound if it leaves less than this share of the way there. */
+static const double CLOSING_IN = 0.5;
+/* It has gone as foreseen if its decrease, and the unknown's column of J, are right to this share. */
+static const double WELL_FORESEEN = 0.25;
+/* After the first number in a row a bound counts as active though its multiplier be zero, and after
+ * the second though the model be poor. A first guess is seldom out by as many factors of ten. */
+enum { STEPS_TO_A_BOUND = 3, MOST_STEPS_TO_A_BOUND = 10 };
 
 /* Idle unknowns */
 
@@ -75,6 +95,8 @@ static const double SMALL_BESIDE_C = 100, SMALL_BESIDE_FIRST_C = 1e-3;
 /* An unknown on its way to zero has arrived once it is this share of its former size; but not while
  * one step cuts c by this much, since the solution may just be far smaller than the start. */
 static const double VANISHED_UNKNOWN = 1e-24, FAST_DECREASE = 1e-4;
+/* A move of a tenth of a standard error has |J s|^2 at this share of the mean square of c. */
+static const double TENTH_OF_AN_ERROR = 0.01;
 /* An iterative solver cuts its residual to between these shares. Less would slow the iteration, and
  * more is wasted on a model that is about to change. */
 static const double LEAST_FORCING = 0.01, MOST_FORCING = 0.1;
@@ -96,9 +118,8 @@ static const double SLIGHT_BEND = 0.1;
 static const double FEW_ROWS = 0.05;
 /* With fewer residuals than this, a kink in one of them is seldom that slight. */
 enum { ROWS_FOR_SLIGHT_KINKS = 100 };
-/* Among such kinks it is enough to be within this share of the least f, and within a tenth of a
- * standard error, which is this share of the mean square of a residual. */
-static const double GAIN_AMONG_KINKS = 1e-5, TENTH_OF_AN_ERROR = 0.005;
+/* Among such kinks it is enough to be within this share of the least f, and a tenth of an error. */
+static const double GAIN_AMONG_KINKS = 1e-5;
 /* A probe along a known way down is shortened by this factor, as the trust region is. */
 static const double BACKTRACKING = 0.25;
 /* At this cosine of c with a column of J, moving that unknown would gain 1e-12 of f. */

@@ -4,10 +4,15 @@
 
 #include "base/arena.h"
 
+/* A move that is to stay inside a bound takes at most this share of the way there. A model that is
+ * singular on the bound is then at most ten times nearer to that. */
+static const double SHARE_OF_ROOM = 0.9;
+
 typedef struct Box {
   int n;
   const double *lower, *upper; /* of x; may be infinite or equal */
-  double *below, *above;       /* of a step: lower - x, and upper - x */
+  /* Of a step: lower - x and upper - x, or a share of them that keeps it inside. */
+  double *below, *above;
 } Box;
 
 /* Returns NULL if `lower` is. Wherever a box is taken, NULL stands for no bounds. */
@@ -25,7 +30,7 @@ void box_move(const Box *box, int n, const double *x, const double *s, double *m
 /* Unknown j's part of a step, cut off at the room. */
 double box_cut(const Box *box, int j, double s);
 
-/* Whether the step keeps within the room, and whether it takes some unknown onto a bound. */
+/* Whether the step keeps within the room, and whether it uses all that some unknown has. */
 bool box_admits(const Box *box, const double *s);
 bool box_is_reached(const Box *box, const double *s);
 

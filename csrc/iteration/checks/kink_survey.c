@@ -166,7 +166,7 @@ static Progress next_unknown(KinkSurvey *self, Candidate *candidate) {
  * bounds what is left to gain. */
 bool kink_survey_expects_no_gain(const Candidate *candidate) {
   const double f = point_objective(candidate->at);
-  const double share = smaller(GAIN_AMONG_KINKS, 2 * TENTH_OF_AN_ERROR / candidate->m);
+  const double share = smaller(GAIN_AMONG_KINKS, TENTH_OF_AN_ERROR / candidate->m);
   return fabs(f - candidate->least_objective) <= share * f;
 }
 
