@@ -24,9 +24,15 @@ void derivatives_begin(Derivatives *derivatives, Point *at, const Point *from) {
   derivatives->phase = DERIVATIVES_JACOBIAN;
   derivatives->at = at;
   derivatives->from = from;
+  derivatives->gradient_only = false;
   derivatives->culprit = 0;
   derivatives->samples = 0;
   derivatives->seed = 1; /* the same z at each point, so that the estimates vary smoothly */
+}
+
+void derivatives_begin_gradient(Derivatives *derivatives, Point *at, const Point *from) {
+  derivatives_begin(derivatives, at, from);
+  derivatives->gradient_only = true;
 }
 
 static Progress blame(Derivatives *derivatives, enum nls_status culprit) {
@@ -66,7 +72,7 @@ static Progress ask_for_jacobian(Derivatives *derivatives, Request *request) {
     return ask(request, (Request){NLS_EVAL_J, .out = at->J.values});
   }
   vector_zero(at->J.columns, at->column_norms);
-  derivatives->phase = DERIVATIVES_SAMPLE;
+  derivatives->phase = derivatives->gradient_only ? DERIVATIVES_HESSIAN : DERIVATIVES_SAMPLE;
   return ask(request, (Request){NLS_EVAL_JPROD, .v = at->c, .transpose = true, .out = at->g});
 }
 
@@ -130,7 +136,7 @@ static Progress ask_for_hessian(Derivatives *derivatives, Request *request) {
   box_free_gradient(derivatives->box, at->x, at->g, at->free_g);
   at->norm_g = at->norm_c > 0 ? vector_norm(n, at->free_g) / at->norm_c : 0;
 
-  if (derivatives->from == at) return DONE;
+  if (derivatives->from == at || derivatives->gradient_only) return DONE;
   at->has_hessian =
       model->table->wants_hessian && model->table->wants_hessian(model, at, derivatives->from);
   derivatives->context->inform.h_eval += at->has_hessian;

@@ -23,6 +23,7 @@ typedef struct Derivatives {
   Accuracy accuracy;
   Point *at;
   const Point *from;
+  bool gradient_only;
   enum nls_status culprit; /* when DONE: the request that gave unusable values, or 0 */
   /* For an implicit J. */
   int samples;
@@ -35,6 +36,8 @@ void derivatives_create(Derivatives *derivatives, Context *context, Arena *arena
 
 /* `from` is the point before, or NULL at the start; or `at` itself, to refine a provisional J. */
 void derivatives_begin(Derivatives *derivatives, Point *at, const Point *from);
+/* The same for a point at which only g is wanted. */
+void derivatives_begin_gradient(Derivatives *derivatives, Point *at, const Point *from);
 Progress derivatives_advance(Derivatives *derivatives, Request *request);
 
 #endif

@@ -42,6 +42,15 @@ Progress evaluate_sample(Iteration *it, Request *request) {
   return progress;
 }
 
+/* A sample that has no gradient counts as undefined. */
+Progress differentiate_sample(Iteration *it, Request *request) {
+  if (!isfinite(it->trial->norm_c)) return DONE;
+  if (!it->resumed) derivatives_begin_gradient(&it->derivatives, it->trial, it->current);
+  if (!request->failed && derivatives_advance(&it->derivatives, request) == ASKING) return ASKING;
+  if (request->failed || it->derivatives.culprit) it->trial->norm_c = NAN;
+  return DONE;
+}
+
 Progress give_verdict(Iteration *it, Request *request) {
   (void)request;
   return verification_conclude(&it->verification);

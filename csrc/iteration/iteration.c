@@ -52,7 +52,8 @@ static Phase after_verify(const Iteration *it) {
   case NEEDS_JACOBIAN: return REFINE_JACOBIAN;
   case NEEDS_STEPS: return CHOOSE_STEP;
   case NEEDS_PROBE: return EVALUATE_TRIAL;
-  case NEEDS_SAMPLE: return EVALUATE_SAMPLE;
+  case NEEDS_SAMPLE:
+  case NEEDS_GRADIENT: return EVALUATE_SAMPLE;
   case NEEDS_NOTHING: break;
   }
   return GIVE_VERDICT;
@@ -77,8 +78,10 @@ static Phase next_phase(const Iteration *it) {
   case CORRECT_TRIAL: return it->corrected ? EVALUATE_TRIAL : after_trial(it);
   case REJECT: return it->stage == VERIFYING ? VERIFY : it->restart ? BUILD_MODEL : way_on(it);
   case SUSPECT_KINK: return PROPOSE_END;
+  case EVALUATE_SAMPLE:
+    return it->verification.candidate.need == NEEDS_GRADIENT ? DIFFERENTIATE_SAMPLE : VERIFY;
   case PROPOSE_END:
-  case EVALUATE_SAMPLE: return VERIFY;
+  case DIFFERENTIATE_SAMPLE: return VERIFY;
   case VERIFY: return after_verify(it);
   case GIVE_VERDICT: break; /* which always halts */
   }
@@ -122,7 +125,7 @@ Progress iteration_advance(Iteration *it, Request *request) {
                                            [PROPOSE_END] = propose_end,
                                            [VERIFY] = verify,
                                            [EVALUATE_SAMPLE] = evaluate_sample,
-                                           [GIVE_VERDICT] = give_verdict};
+                                           [DIFFERENTIATE_SAMPLE] = differentiate_sample, [GIVE_VERDICT] = give_verdict};
   /* Only a trial point can be given up: the current one has nothing to fall back on. */
   Progress progress =
       request->failed && it->subject == it->current

@@ -33,6 +33,7 @@ typedef enum Phase {
   PROPOSE_END,
   VERIFY,
   EVALUATE_SAMPLE,
+  DIFFERENTIATE_SAMPLE,
   GIVE_VERDICT
 } Phase;
 

@@ -23,6 +23,6 @@ Progress evaluate_residuals(Iteration *it, Request *request);
 void learn_from_trial(Iteration *it, const Point *trial);
 
 /* end_phases.c: verifying a proposal to end. */
-PhaseHandler suspect_kink, propose_end, verify, evaluate_sample, give_verdict;
+PhaseHandler suspect_kink, propose_end, verify, evaluate_sample, differentiate_sample, give_verdict;
 
 #endif

@@ -106,6 +106,7 @@ Progress accept_trial(Iteration *it, Request *request) {
     report_start(it->context, at);
   }
   idle_arrive(&it->idle, at);
+  symmetry_note_point(&it->verification.symmetry, at->x);
   it->current = it->subject = at;
   it->trial = &it->points[at == it->points];
   it->arrivals++;

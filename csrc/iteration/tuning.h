@@ -129,4 +129,23 @@ static const double VANISHED_COLUMN = 1e-3;
 /* An unknown on a bound has no slope if a move of its own size would change f by this share. */
 static const double NO_SLOPE = 1e-6;
 
+/* Saddles */
+
+/* Two moves that agree to this share are alike. Rounding, or differences, break a symmetry by less. */
+static const double SAME_MOVE = 1e-10, SAME_MOVE_BY_DIFFERENCES = 1e-6;
+/* Among many unknowns the share is smaller, so that a coincidence stays about this unlikely. */
+static const double CHANCE_OF_SAME_MOVE = 1e-4;
+/* Unknowns that can be exchanged usually stand within this many places of one another. */
+enum { FARTHEST_TWIN = 8 };
+/* A step above this share of the whole way is seldom by chance in the span of those before it. */
+static const double TELLING_STEP = 1e-2;
+/* With more unknowns than this a solve has too few steps for their span to tell anything. */
+enum { MOST_UNKNOWNS_TRACED = 12 };
+/* The gradient is sampled this share of a long move away, which differences of c can still resolve. */
+static const double CURVATURE_SAMPLE = 1e-3;
+/* The search for negative curvature misses it with about the root of this chance, */
+static const double MISSED_SADDLE = 1e-6;
+/* or if it takes more steps than this, each of which may cost a Jacobian. */
+enum { MOST_CURVATURE_STEPS = 30 };
+
 #endif

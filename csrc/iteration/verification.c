@@ -19,10 +19,13 @@ void verification_create(Verification *self, Arena *arena, Candidate candidate,
   *self = (Verification){.candidate = candidate, .accuracy = accuracy};
   kinks_create(&self->kinks, &candidate.context->host->blas, arena, candidate.n, candidate.m);
   saddle_create(&self->saddle, arena, minimizer, candidate.n, candidate.m);
+  symmetry_create(&self->symmetry, arena, candidate.n);
+  negative_curvature_create(&self->curvature, &candidate.context->host->blas, arena, candidate.n, candidate.m);
 }
 
 void verification_restart(Verification *self) {
   self->kinks.survey.seed = 1;
+  symmetry_restart(&self->symmetry);
   self->follows_kink = self->was_nearly_done = false;
 }
 
@@ -61,6 +64,7 @@ void verification_begin(Verification *self, Point *at, const Point *trial, Propo
   self->candidate.trial = trial;
   self->candidate.proposal = proposal;
   self->kinks.survey.found = false;
+  self->saddle.count = 0;
   self->was_nearly_done |= proposal.kind == NEARLY_DONE;
 }
 
@@ -109,7 +113,18 @@ static Progress check_kinks(Verification *self, Request *request) {
   return DONE;
 }
 
-static bool check_applies(const Verification *self) {
+/* A solve that starts at its solution is common, and is to be cheap. One that starts on a saddle has
+ * most often been given round numbers, at which the gradient is exactly zero. */
+static bool may_be_at_saddle(Verification *self) {
+  const Candidate *candidate = &self->candidate;
+  if (kinks_found(&self->kinks) || candidate->proposal.cause == CAUSE_SLIGHT_KINKS) return false;
+  if (saddle_is_undecided(&self->saddle)) return true;
+  if (symmetry_is_at_start(&self->symmetry) && candidate->at->norm_g > 0 && !candidate->is_compiled)
+    return false;
+  return symmetry_is_suspected(&self->symmetry, candidate);
+}
+
+static bool check_applies(Verification *self) {
   const Candidate *candidate = &self->candidate;
   const int kind = candidate->proposal.kind;
   /* The inner solve of a tensor model need only find a good step. */
@@ -120,6 +135,7 @@ static bool check_applies(const Verification *self) {
   case CHECK_SLOPES: return kind == STALLED;
   case CHECK_ZERO_COLUMNS: return can_gain && (kind == STATIONARY || kind == WITHIN_TOLERANCE);
   case CHECK_SADDLE: return can_gain && kind == STATIONARY && saddle_may_have_null_space(candidate);
+  case CHECK_CURVATURE: return can_gain && kind == STATIONARY && may_be_at_saddle(self);
   case CHECK_JACOBIAN:
   case ALL_CHECKED: break;
   }
@@ -134,6 +150,7 @@ static void begin_next_check(Verification *self) {
   case CHECK_SLOPES: slopes_begin(&self->slopes, kinks_found(&self->kinks)); break;
   case CHECK_ZERO_COLUMNS: zero_columns_begin(&self->zero_columns); break;
   case CHECK_SADDLE: saddle_begin(&self->saddle, &self->candidate); break;
+  case CHECK_CURVATURE: negative_curvature_begin(&self->curvature, &self->candidate); break;
   case CHECK_JACOBIAN:
   case ALL_CHECKED: break;
   }
@@ -147,6 +164,7 @@ static Progress advance_check(Verification *self, Request *request) {
   case CHECK_SLOPES: return slopes_advance(&self->slopes, candidate);
   case CHECK_ZERO_COLUMNS: return zero_columns_advance(&self->zero_columns, candidate);
   case CHECK_SADDLE: return saddle_advance(&self->saddle, candidate, request);
+  case CHECK_CURVATURE: return negative_curvature_advance(&self->curvature, candidate, request);
   case ALL_CHECKED: break;
   }
   return DONE;

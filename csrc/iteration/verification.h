@@ -4,8 +4,10 @@
 
 #include "derivatives/accuracy.h"
 #include "iteration/checks/kinks.h"
+#include "iteration/checks/negative_curvature.h"
 #include "iteration/checks/saddle.h"
 #include "iteration/checks/slopes.h"
+#include "iteration/checks/symmetry.h"
 #include "iteration/checks/zero_columns.h"
 
 /* In the order in which they are made. */
@@ -15,6 +17,7 @@ typedef enum Check {
   CHECK_SLOPES,
   CHECK_ZERO_COLUMNS,
   CHECK_SADDLE,
+  CHECK_CURVATURE,
   ALL_CHECKED
 } Check;
 
@@ -28,6 +31,8 @@ typedef struct Verification {
   Slopes slopes;
   ZeroColumns zero_columns;
   Saddle saddle;
+  Symmetry symmetry;
+  NegativeCurvature curvature;
 } Verification;
 
 /* The candidate holds what stays the same from point to point. */

@@ -16,7 +16,8 @@ enum Supply {
   SUPPLIES_PRODUCTS = 32, /* the first two come as products, not as matrices */
   SUPPLIES_LOSS = 64,     /* in place of the one that the controls name */
   /* c and J have been rotated into a few rows, by another rotation at each point */
-  SUPPLIES_TRIANGLES = 128
+  SUPPLIES_TRIANGLES = 128,
+  SUPPLIES_TAPES = 256 /* every answer comes from compiled code, and is cheap */
 };
 
 /* end types */

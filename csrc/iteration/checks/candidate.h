@@ -17,7 +17,8 @@ typedef enum Need {
   NEEDS_JACOBIAN, /* from central differences, after which the point is tested again */
   NEEDS_STEPS,    /* of the model, which go on with no restart */
   NEEDS_PROBE,    /* a step that counts as an iteration, and is accepted if it gains `least_gain` */
-  NEEDS_SAMPLE    /* an evaluation that only measures, as one for a difference does */
+  NEEDS_SAMPLE,   /* an evaluation that only measures, as one for a difference does */
+  NEEDS_GRADIENT  /* a sample, and g there */
 } Need;
 
 /* The candidate for a solution is `at`, the current point. */
@@ -28,6 +29,7 @@ typedef struct Candidate {
   const Box *box;
   Noise *noise;
   const Differences *differences; /* NULL if J is supplied */
+  bool is_compiled;               /* evaluations cost no more than the solver's own work */
 
   Point *at;
   double least_objective; /* to which the last whole step expected to bring f; or -INFINITY */
@@ -55,6 +57,11 @@ static inline Progress ask_for_probe(Candidate *candidate, double least_gain) {
 
 static inline Progress ask_for_sample(Candidate *candidate) {
   candidate->need = NEEDS_SAMPLE;
+  return DONE;
+}
+
+static inline Progress ask_for_gradient(Candidate *candidate) {
+  candidate->need = NEEDS_GRADIENT;
   return DONE;
 }
 
