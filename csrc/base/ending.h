@@ -25,9 +25,11 @@ typedef enum Cause {
   CAUSE_ROUNDING_IN_RESIDUALS,
   CAUSE_ROUNDING_IN_OBJECTIVE,
   CAUSE_SLIGHT_KINKS,
+  CAUSE_CONTINUATION,
 
   CAUSE_PLATEAU,
   CAUSE_SLOPING,
+  CAUSE_HEAVY_RESIDUAL,
   CAUSE_ITERATION_LIMIT,
   CAUSE_EVALUATION_LIMIT,
   CAUSE_UNDEFINED_AT_START,
@@ -46,7 +48,7 @@ typedef enum Criterion { BY_GRADIENT, BY_OBJECTIVE, BY_STEP } Criterion;
 typedef struct Ending {
   Cause cause;
   Remark remark;
-  /* What the cause or the remark is about: an unknown, a limit, or the nls_status that asks for the
+  /* What the cause or the remark is about: an unknown, a residual, a limit, or the nls_status that asks for the
    * function that failed. */
   int subject;
 } Ending;

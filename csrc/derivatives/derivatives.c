@@ -35,6 +35,13 @@ void derivatives_begin_gradient(Derivatives *derivatives, Point *at, const Point
   derivatives->gradient_only = true;
 }
 
+void derivatives_begin_rescaled(Derivatives *derivatives, Point *at) {
+  derivatives_begin(derivatives, at, at);
+  if (at->J.form == IMPLICIT) return;
+  at->J.version++;
+  derivatives->phase = DERIVATIVES_SURVEY;
+}
+
 static Progress blame(Derivatives *derivatives, enum nls_status culprit) {
   derivatives->culprit = culprit;
   return DONE;

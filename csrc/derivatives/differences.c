@@ -47,6 +47,7 @@ struct Differences {
   Context *context;
   const Problem *problem;
   const Box *box;
+  const double *weights; /* the factors of the residuals; NULL if all are 1 */
   Colouring colouring;
   Column *columns;
   double *slopes; /* J by columns; NULL if J's own values will serve */
@@ -90,8 +91,13 @@ void differences_forget(Differences *self) {
   self->noise = 0;
 }
 
-void differences_restart(Differences *self) {
+void differences_reweigh(Differences *self, const double *weights) {
   differences_forget(self);
+  self->weights = weights;
+}
+
+void differences_restart(Differences *self) {
+  differences_reweigh(self, self->problem->root_weights);
   self->sample = self->problem->n / 2;
 }
 
@@ -254,7 +260,7 @@ bool differences_preview(const Differences *self, int ahead, double *x, bool *is
 
 /* Puts the slopes to the point just evaluated in `work`, and returns their norm. */
 static double measure_slopes(Differences *self, Span span, double offset) {
-  const double *before = self->at->plain_c, *scale = self->problem->root_weights,
+  const double *before = self->at->plain_c, *scale = self->weights,
                inverse = 1 / offset;
   if (span.row) {
     for (int k = 0; k < span.count; k++) {
@@ -306,7 +312,7 @@ static void take_column(Differences *self, int j) {
 
 static void measure_terms(Differences *self) {
   const Point *at = self->at;
-  vector_weigh(self->problem->m, self->problem->root_weights, at->plain_c, self->weighted_c);
+  vector_weigh(self->problem->m, self->weights, at->plain_c, self->weighted_c);
   for (int i = 0; i < self->problem->m; i++) self->terms[i] = fabs(self->weighted_c[i]);
   if (at->J.form == DENSE) {
     const Columns slopes = {span_of(self, 0).slopes, at->J.rows, at->J.rows, at->J.columns};
@@ -399,7 +405,7 @@ static void review(Differences *self) {
 
 static void write_jacobian(Differences *self) {
   Matrix *J = &self->at->J;
-  const double *weights = self->problem->root_weights, *scale = self->at->row_scale;
+  const double *weights = self->weights, *scale = self->at->row_scale;
   for (Offset k = 0; self->slopes && k < matrix_entries(J); k++)
     J->values[J->form == SPARSE ? self->colouring.source[k] : k] = self->slopes[k];
   if (!self->problem->robust) return;

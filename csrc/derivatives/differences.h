@@ -23,6 +23,9 @@ void differences_restart(Differences *self);
 /* Forgets the steps that it has found, and the last J. */
 void differences_forget(Differences *self);
 
+/* The same, and takes these factors of the residuals in place of the problem's root_weights. */
+void differences_reweigh(Differences *self, const double *weights);
+
 /* Whether each unknown's step for a central difference is longer than its part of s. */
 bool differences_exceed(const Differences *self, const double *s);
 

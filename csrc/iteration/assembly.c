@@ -123,6 +123,7 @@ Iteration *iteration_create(Context *context, Arena *arena, const Problem *probl
   acceptance_create(&it->acceptance, context->control, arena, method->history);
   /* The inner solve of a tensor model calls no function of the user's. */
   approach_create(&it->approach, arena, context->outer ? NULL : it->box);
+  continuation_create(&it->continuation, arena, problem, !context->outer && !setup.rotated);
   idle_create(&it->idle, arena, n);
   convergence_create(&it->convergence, context, arena, &it->minimizer, &problem->J, &it->noise,
                      &it->extents, it->box);
@@ -139,7 +140,7 @@ Iteration *iteration_create(Context *context, Arena *arena, const Problem *probl
  .s = it->step.s};
   arena->placing = ON_DEMAND;
   verification_create(&it->verification, arena, candidate, &it->minimizer,
-                      &it->derivatives.accuracy);
+                      &it->derivatives.accuracy, &it->continuation);
   arena->placing = IN_HUGE_PAGES;
   if (kind->inner_model) it->tensor = tensor_step_create(context, arena, problem, method, it->box);
   return arena->failed ? NULL : it;

@@ -10,4 +10,7 @@ static inline void best_point_clear(Point *best) { best->norm_c = INFINITY; }
 /* Takes note of an accepted step. */
 void best_point_note(Point *best, const Point *from, const Point *to);
 
+/* Keeps this point if it is lower. */
+void best_point_keep(Point *best, const Point *from);
+
 #endif

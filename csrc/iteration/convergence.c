@@ -26,12 +26,16 @@ void convergence_create(Convergence *self, Context *context, Arena *arena, Minim
 
 void convergence_restart(Convergence *self) { self->at = NULL; }
 
+void convergence_reweigh(Convergence *self, const Point *at) {
+  self->large_norm_c = smaller(at->norm_c, self->large_norm_c);
+}
+
 /* The largest |J s| at which a negligible step counts. */
 static double small_removable_part(const Convergence *self) {
   const double tolerance = self->context->control->stop_x_relative;
   if (tolerance <= 0) return 0;
   return larger(smaller(SMALL_BESIDE_C * tolerance, sqrt(tolerance)) * self->at->norm_c,
-                SMALL_BESIDE_FIRST_C * tolerance * self->first_norm_c);
+                SMALL_BESIDE_FIRST_C * tolerance * self->large_norm_c);
 }
 
 /* No test passes if |J s| is above this. */
@@ -41,7 +45,7 @@ static double largest_removable_part(const Convergence *self) {
   const double by_step =
       NOISE_MARGIN * (control->stop_x_relative * self->noise->terms + self->noise->level);
   const double small = small_removable_part(self);
-  const bool vanishing = at->norm_c <= DBL_EPSILON * self->first_norm_c;
+  const bool vanishing = at->norm_c <= DBL_EPSILON * self->large_norm_c;
   return larger(control->stop_orthogonal * at->norm_c, vanishing ? small : smaller(small, by_step));
 }
 
@@ -87,7 +91,7 @@ Proposal convergence_test_point(Convergence *self, const Point *at, const Point 
                                 const Outcome *outcome) {
   const Control *control = self->context->control;
   if (!self->at) {
-    self->first_norm_c = at->norm_c;
+    self->first_norm_c = self->large_norm_c = at->norm_c;
     self->first_norm_g = at->norm_g;
   }
   self->reduction = from ? at->norm_c / from->norm_c : 1;

@@ -17,6 +17,7 @@ typedef struct Convergence {
   double reduction; /* of |c| by the last step; 1 if there was none */
   double along_worst_column;
   double first_norm_c, first_norm_g;
+  double large_norm_c; /* the first, or less if heavy residuals made that large */
   /* The unregularized Gauss-Newton step. */
   Quadratic quadratic;
   const Metric *metric;
@@ -30,6 +31,9 @@ void convergence_create(Convergence *self, Context *context, Arena *arena, Minim
 
 /* Forgets the last solve. */
 void convergence_restart(Convergence *self);
+
+/* Takes note that the weights have changed at this point. */
+void convergence_reweigh(Convergence *self, const Point *at);
 
 /* The tests that need no step. `outcome` is that of the step from the point before. Either may be
  * NULL. */

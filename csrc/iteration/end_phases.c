@@ -3,19 +3,22 @@
 #include "iteration/phases.h"
 #include "iteration/report.h"
 
-/* The steps may go on after this, so the model must forget the other point, which samples will
- * overwrite. A rejection with no trial tells it to. */
 Progress suspect_kink(Iteration *it, Request *request) {
   (void)request;
-  if (it->model->table->reject) it->model->table->reject(it->model, it->current, NULL);
   it->proposal = verification_suspicion(&it->verification, it->current, &it->step, &it->outcome);
+  return DONE;
+}
+
+Progress suspect_weights(Iteration *it, Request *request) {
+  (void)request;
+  it->proposal = (Proposal){.kind = CRAWLING, .is_overdue = it->stall.slow_trials >= LONG_CRAWL};
   return DONE;
 }
 
 /* Hands the proposal over to verification. If no test has made one, the steps have stalled. */
 Progress propose_end(Iteration *it, Request *request) {
   (void)request;
-  if (it->proposal.kind == GO_ON) it->proposal.kind = STALLED;
+  if (it->proposal.kind == GO_ON) it->proposal = (Proposal){.kind = STALLED};
   /* No tolerance has been met for an unknown whose column is being ignored. */
   if (it->proposal.kind == WITHIN_TOLERANCE && it->idle.any_rounding) it->proposal.kind = STATIONARY;
   verification_begin(&it->verification, it->current, it->trial, it->proposal);
@@ -35,6 +38,10 @@ Progress verify(Iteration *it, Request *request) {
 Progress evaluate_sample(Iteration *it, Request *request) {
   if (it->resumed) return evaluate_residuals(it, request);
   if (out_of_time(it->context)) return HALTED;
+  /* The steps may go on after a sample, so the model must forget the point that it overwrites. A
+   * rejection with no trial tells it to. */
+  if (it->model->table->reject && proposal_is_suspicion(it->verification.candidate.proposal))
+    it->model->table->reject(it->model, it->current, NULL);
   box_move(it->box, it->n, it->current->x, it->step.s, it->trial->x);
   const Progress progress = evaluate_residuals(it, request);
   /* Where J is from differences, samples count with them against a limit on evaluations. */

@@ -30,7 +30,8 @@ static Phase way_on(const Iteration *it) {
   if (stall_lacks_progress(&it->stall)) return PROPOSE_END;
   const Proposal suspicion =
       verification_suspicion(&it->verification, it->current, &it->step, &it->outcome);
-  return suspicion.kind != GO_ON ? SUSPECT_KINK : CHOOSE_STEP;
+  if (suspicion.kind != GO_ON) return SUSPECT_KINK;
+  return stall_is_crawling(&it->stall) && continuation_can_begin(&it->continuation) ? SUSPECT_WEIGHTS : CHOOSE_STEP;
 }
 
 static bool step_is_negligible(const Iteration *it) {
@@ -38,9 +39,10 @@ static bool step_is_negligible(const Iteration *it) {
                                   it->context->control->stop_s);
 }
 
-/* A check must see c at the very point that it chose. */
+/* A check must see c at the very point that it chose. And a magic step lowers the true f, not that of
+ * a stage of a continuation. */
 static bool offers_magic_step(const Iteration *it) {
-  return it->context->control->magic_step && it->stage == MINIMIZING;
+  return it->context->control->magic_step && it->stage == MINIMIZING && !it->continuation.is_relaxed;
 }
 
 static Phase after_trial(const Iteration *it) {
@@ -50,13 +52,14 @@ static Phase after_trial(const Iteration *it) {
 static Phase after_verify(const Iteration *it) {
   switch (it->verification.candidate.need) {
   case NEEDS_JACOBIAN: return REFINE_JACOBIAN;
+  case NEEDS_WEIGHTS: return REWEIGH;
   case NEEDS_STEPS: return CHOOSE_STEP;
   case NEEDS_PROBE: return EVALUATE_TRIAL;
   case NEEDS_SAMPLE:
   case NEEDS_GRADIENT: return EVALUATE_SAMPLE;
   case NEEDS_NOTHING: break;
   }
-  return GIVE_VERDICT;
+  return it->continuation.is_relaxed ? REWEIGH : GIVE_VERDICT;
 }
 
 static Phase next_phase(const Iteration *it) {
@@ -64,7 +67,8 @@ static Phase next_phase(const Iteration *it) {
   case EVALUATE_START: return it->outcome.accepted ? DIFFERENTIATE : MOVE_START;
   case MOVE_START: return EVALUATE_START;
   case DIFFERENTIATE: return it->outcome.accepted ? ACCEPT : it->current ? REJECT : MOVE_START;
-  case ACCEPT: return BUILD_MODEL;
+  case ACCEPT:
+  case REWEIGH: return BUILD_MODEL;
   case REFINE_JACOBIAN:
     return it->restart ? BUILD_MODEL : is_proposed(it) ? PROPOSE_END : TEST_CONVERGENCE;
   case BUILD_MODEL: return is_proposed(it) ? PROPOSE_END : TEST_CONVERGENCE;
@@ -77,7 +81,8 @@ static Phase next_phase(const Iteration *it) {
     return it->correction && it->stage == MINIMIZING ? CORRECT_TRIAL : after_trial(it);
   case CORRECT_TRIAL: return it->corrected ? EVALUATE_TRIAL : after_trial(it);
   case REJECT: return it->stage == VERIFYING ? VERIFY : it->restart ? BUILD_MODEL : way_on(it);
-  case SUSPECT_KINK: return PROPOSE_END;
+  case SUSPECT_KINK:
+  case SUSPECT_WEIGHTS: return PROPOSE_END;
   case EVALUATE_SAMPLE:
     return it->verification.candidate.need == NEEDS_GRADIENT ? DIFFERENTIATE_SAMPLE : VERIFY;
   case PROPOSE_END:
@@ -95,6 +100,7 @@ static void enter(Iteration *it, Phase phase) {
   assert(it->context->inform.status == NLS_READY);
   assert(it->current || phase <= ACCEPT);
   assert(it->current != it->trial);
+  assert(!it->continuation.is_relaxed || phase != GIVE_VERDICT);
   assert(it->stage == MINIMIZING || phase != TEST_CONVERGENCE);
   assert(it->stage == VERIFYING || (phase != VERIFY && phase != GIVE_VERDICT));
   assert(it->context->inform.iter <= it->context->control->maxit);
@@ -112,7 +118,7 @@ Progress iteration_advance(Iteration *it, Request *request) {
                                            [MOVE_START] = move_start, [DIFFERENTIATE] = differentiate,
                                            [ACCEPT] = accept_trial,
                                            [REFINE_JACOBIAN] = refine_jacobian,
-                                           [BUILD_MODEL] = build_model,
+                                           [REWEIGH] = reweigh, [BUILD_MODEL] = build_model,
                                            [TEST_CONVERGENCE] = test_convergence,
                                            [CHOOSE_STEP] = choose_step,
                                            [REFINE_STEP] = refine_step,
@@ -122,7 +128,7 @@ Progress iteration_advance(Iteration *it, Request *request) {
                                            [CORRECT_TRIAL] = correct_trial,
                                            [REJECT] = reject_trial,
                                            [SUSPECT_KINK] = suspect_kink,
-                                           [PROPOSE_END] = propose_end,
+                                           [SUSPECT_WEIGHTS] = suspect_weights, [PROPOSE_END] = propose_end,
                                            [VERIFY] = verify,
                                            [EVALUATE_SAMPLE] = evaluate_sample,
                                            [DIFFERENTIATE_SAMPLE] = differentiate_sample, [GIVE_VERDICT] = give_verdict};

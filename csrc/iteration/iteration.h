@@ -20,6 +20,7 @@ typedef enum Phase {
   DIFFERENTIATE,
   ACCEPT,
   REFINE_JACOBIAN, /* from forward differences to central ones */
+  REWEIGH,         /* for the next stage of a continuation */
   BUILD_MODEL,
   TEST_CONVERGENCE,
   CHOOSE_STEP,
@@ -30,6 +31,7 @@ typedef enum Phase {
   CORRECT_TRIAL, /* one that fell short may be tried again, with a second-order correction */
   REJECT,
   SUSPECT_KINK,
+  SUSPECT_WEIGHTS,
   PROPOSE_END,
   VERIFY,
   EVALUATE_SAMPLE,
@@ -80,6 +82,7 @@ typedef struct Iteration {
   Acceptance acceptance;
   SteepStart steep_start;
   Approach approach;
+  Continuation continuation;
   IdleUnknowns idle;
   Correction *correction; /* NULL unless the method makes them */
   Convergence convergence;

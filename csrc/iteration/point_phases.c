@@ -15,6 +15,7 @@ static void forget_progress(Iteration *it) {
 
 void prepare_start(Iteration *it, const double *x) {
   it->current = NULL;
+  continuation_restart(&it->continuation, it->points);
   it->trial = it->subject = &it->points[0];
   it->trial->norm_c = NAN;
   it->steep_start.given = NULL;
@@ -85,8 +86,9 @@ Progress differentiate(Iteration *it, Request *request) {
  * first trial will set it. */
 static void restart_step_rule(Iteration *it) {
   const bool unlimited = !it->norm.x_has_size && minimizer_is_expensive(it->stepper);
-  it->globalization->table->restart(it->globalization,
-                                    unlimited ? INFINITY : it->norm.first_length);
+  const double length = unlimited ? INFINITY : it->norm.first_length;
+  it->globalization->table->restart(it->globalization, smaller(it->continuation.first_length * it->norm.conversion, length));
+  it->continuation.first_length = INFINITY;
 }
 
 Progress accept_trial(Iteration *it, Request *request) {
@@ -101,7 +103,7 @@ Progress accept_trial(Iteration *it, Request *request) {
   }
   if (from) {
     report_trial(it->context, at, &it->step, &it->outcome);
-    best_point_note(&it->best, from, at);
+    if (!it->continuation.is_relaxed) best_point_note(&it->best, from, at);
   } else {
     report_start(it->context, at);
   }
@@ -131,6 +133,32 @@ Progress refine_jacobian(Iteration *it, Request *request) {
   return DONE;
 }
 
+/* All that was learnt of the sizes of c and J is forgotten. H is kept, since the multipliers that it
+ * was made with are nearer to the new ones than c now is. */
+static void begin_stage(Iteration *it) {
+  Continuation *continuation = &it->continuation;
+  Differences *differences = it->derivatives.differences;
+  const bool is_first = !continuation->is_relaxed;
+  if (is_first) best_point_keep(&it->best, it->current);
+  continuation_advance(continuation, it->points, it->current, it->verification.candidate.proposal);
+  if (is_first) convergence_reweigh(&it->convergence, it->current);
+  report_stage(it->context, continuation->is_relaxed ? continuation->cap : INFINITY);
+  if (differences) differences_reweigh(differences, continuation->weights);
+  vector_zero(it->n, it->extents.column_norms);
+  forget_progress(it);
+  it->restart = true;
+  it->outcome = (Outcome){.accepted = true, .ratio = 1};
+  derivatives_begin_rescaled(&it->derivatives, it->current);
+}
+
+Progress reweigh(Iteration *it, Request *request) {
+  it->subject = it->current;
+  if (!it->resumed) begin_stage(it);
+  if (derivatives_advance(&it->derivatives, request) == ASKING) return ASKING;
+  if (!it->derivatives.culprit) return DONE;
+  return halt_for_evaluation(it->context, it->derivatives.culprit, CAUSE_UNDEFINED_AT_POINT);
+}
+
 /* The tests that need no step come first, since no model can be built on a zero gradient. Returns
  * DONE if one of them holds, and RUNNING once the model is built. */
 static Progress begin_building(Iteration *it) {
@@ -147,6 +175,8 @@ static Progress begin_building(Iteration *it) {
   acceptance_arrive(&it->acceptance, at, it->step.predicted);
   /* A step that stopped short of a bound says nothing of what is left to gain. */
   it->proposal = convergence_test_point(&it->convergence, at, from, it->approach.is_under_way ? NULL : &it->outcome);
+  if (continuation_confirms(&it->continuation, at, it->noise.level))
+    it->proposal = (Proposal){.kind = STATIONARY, .cause = CAUSE_CONTINUATION};
   if (it->proposal.kind != GO_ON) return DONE;
   it->model->table->build(it->model, at, from);
   norm_begin(&it->norm, &it->extents, at, from);

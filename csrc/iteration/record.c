@@ -3,7 +3,21 @@
 
 #include <assert.h>
 
+static Point without_derivatives(Point point) {
+  point.g = point.J.values = NULL;
+  point.norm_g = NAN;
+  return point;
+}
+
+/* While some weights are lightened, the derivatives are not those of the true f. */
+static Point choose_relaxed_point(const Iteration *it) {
+  Point point = without_derivatives(*it->current);
+  point.norm_c = continuation_true_norm(&it->continuation, it->current);
+  return point.norm_c < it->best.norm_c ? point : it->best;
+}
+
 static Point choose_point(const Iteration *it) {
+  if (it->continuation.is_relaxed) return choose_relaxed_point(it);
   const Point *lowest = it->current;
   /* A solution reached by uphill steps is kept, unless it is above the start. Only steps
    * below the noise can bring that about, so the earlier point is then as good a solution. */
@@ -14,10 +28,7 @@ static Point choose_point(const Iteration *it) {
       it->phase == DIFFERENTIATE && it->context->inform.status != NLS_CONVERGED;
   if (lowest && !(awaits_derivatives && it->trial->norm_c < lowest->norm_c)) return *lowest;
 
-  Point unfinished = !lowest && it->steep_start.given ? *it->steep_start.given : *it->trial;
-  unfinished.g = unfinished.J.values = NULL;
-  unfinished.norm_g = NAN;
-  return unfinished;
+  return without_derivatives(!lowest && it->steep_start.given ? *it->steep_start.given : *it->trial);
 }
 
 Point iteration_conclude(Iteration *it) {

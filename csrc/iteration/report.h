@@ -11,6 +11,8 @@ void report_start(const Context *context, const Point *at);
 /* `at` is the current point after the trial. */
 void report_trial(const Context *context, const Point *at, const Step *step,
                   const Outcome *outcome);
+/* Of a continuation. The cap on the heaviness is infinite for the true weights. */
+void report_stage(const Context *context, double cap);
 void report_end(const Context *context);
 
 #endif

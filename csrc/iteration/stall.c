@@ -7,7 +7,11 @@
 
 void stall_restart(Stall *stall) { *stall = (Stall){.least_prediction = INFINITY}; }
 
-void stall_record(Stall *stall, const Step *step, const Outcome *outcome) {
+void stall_clear(Stall *stall) { *stall = (Stall){.least_prediction = INFINITY, .slow_trials = stall->slow_trials}; }
+
+void stall_record(Stall *stall, const Point *at, const Step *step, const Outcome *outcome) {
+  const bool is_slow = !outcome->accepted || outcome->decrease < SLOW_GAIN * point_objective(at);
+  stall->slow_trials = is_slow ? stall->slow_trials + 1 : 0;
   stall->rejections += !outcome->accepted;
   const bool asks_for_longer = outcome->ratio == 1; /* see Outcome */
   if (!outcome->below_noise || asks_for_longer) return;
@@ -19,6 +23,11 @@ void stall_record(Stall *stall, const Step *step, const Outcome *outcome) {
 
 bool stall_step_could_be_longer(const Stall *stall, const Step *step) {
   return stall->rejections == 0 && !step_is_free(step, DOMINANT_SHIFT);
+}
+
+bool stall_is_crawling(const Stall *stall) {
+  const int periods = stall->slow_trials / CRAWLING_TRIALS;
+  return periods > 0 && stall->slow_trials % CRAWLING_TRIALS == 0 && (periods & (periods - 1)) == 0;
 }
 
 bool stall_lacks_progress(const Stall *stall) {

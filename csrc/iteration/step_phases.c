@@ -66,6 +66,7 @@ Progress refine_step(Iteration *it, Request *request) {
 }
 
 static Progress measure_trial(Iteration *it, bool defined) {
+  if (defined) continuation_scale(&it->continuation, it->trial);
   it->trial->norm_c = defined ? vector_norm(it->m, it->trial->c) : NAN;
   return DONE;
 }
@@ -121,9 +122,9 @@ Progress correct_trial(Iteration *it, Request *request) {
 void learn_from_trial(Iteration *it, const Point *trial) {
   if (it->outcome.decrease > CLEAR_OF_NOISE * noise_in_objective(&it->noise, it->current)) {
     it->noise.measured = 0;
-    stall_restart(&it->stall);
+    stall_clear(&it->stall);
   }
-  stall_record(&it->stall, &it->step, &it->outcome);
+  stall_record(&it->stall, it->current, &it->step, &it->outcome);
   if (trial && !it->outcome.accepted)
     noise_measure(&it->noise, &it->extents, it->current, trial, &it->step);
   /* A good step that a bound cut short is no reason for the next to be short. */

@@ -129,6 +129,40 @@ static const double VANISHED_COLUMN = 1e-3;
 /* An unknown on a bound has no slope if a move of its own size would change f by this share. */
 static const double NO_SLOPE = 1e-6;
 
+/* Heavy residuals */
+
+/* The steps crawl if this many in a row each gain under this share of f. The
+ * rows are then looked at, and again each time that the count has doubled. */
+enum { CRAWLING_TRIALS = 10 };
+static const double SLOW_GAIN = 0.05;
+/* Heavy rows hold at most this share of f. Satisfied ones hold this share of an average row's part. */
+static const double SHARE_IN_HEAVY_ROWS = 0.1;
+/* So many powers of two with no row of that size set the rows above apart. */
+enum { GAP_IN_BITS = 5 };
+/* Rows this many times heavier than the light ones make the steps crawl, and can hide a slope from the
+ * stopping tests. At the second number the stages cost more than a short crawl, and so they wait for
+ * the third number of slow trials. */
+static const double HEAVY = 1e4, RATHER_HEAVY = 30;
+enum { LONG_CRAWL = 80 };
+/* A residual with no slope may be one-sided, and on its kink, if it is below this share of c. */
+static const double ON_THE_KINK = 1e-3;
+/* The light rows all but ignore an unknown that has less than this share of their size. */
+static const double FAINT_IN_LIGHT_ROWS = 1e-4;
+/* The heaviness in the first stage, at which a valley is still wide, and its rise at each stage. A
+ * stage then starts within a hundredth of the last one's error, where its model holds. */
+static const double FIRST_CAP = 3, STAGE_FACTOR = 10;
+/* Beyond this a stage's own tests could be deceived, and its minimum would be no evidence. */
+static const double LAST_CAP = 1e6;
+/* Once the heavy rows hold this share of f, the true weights raise the minimum by about as much. */
+static const double LAST_STAGE_SHARE = 1e-7;
+/* A minimum within this share of that of the last stage is confirmed by it. */
+static const double CONFIRMED_GAP = 1e-6;
+/* The first step with the true weights need only satisfy the heavy rows again, and is held to this many
+ * times their norm. A longer one would move along the valley, on no evidence but rounding error. */
+static const double LAST_STEP = 10;
+/* Without that, the stages are gone through again from a higher cap, up to this many times in all. */
+enum { MOST_ROUNDS = 3 };
+
 /* Saddles */
 
 /* Two moves that agree to this share are alike. Rounding, or differences, break a symmetry by less. */

@@ -15,8 +15,9 @@
 #include <assert.h>
 
 void verification_create(Verification *self, Arena *arena, Candidate candidate,
-                         Minimizer *minimizer, Accuracy *accuracy) {
-  *self = (Verification){.candidate = candidate, .accuracy = accuracy};
+                         Minimizer *minimizer, Accuracy *accuracy, Continuation *continuation) {
+  *self = (Verification){.candidate = candidate, .accuracy = accuracy, .continuation = continuation};
+  heavy_residuals_create(&self->heavy, arena, continuation, candidate.n, candidate.m);
   kinks_create(&self->kinks, &candidate.context->host->blas, arena, candidate.n, candidate.m);
   saddle_create(&self->saddle, arena, minimizer, candidate.n, candidate.m);
   symmetry_create(&self->symmetry, arena, candidate.n);
@@ -36,13 +37,17 @@ void verification_note_step(Verification *self, const Point *at, const Step *ste
 
 void verification_forget_steps(Verification *self) { self->candidate.least_objective = -INFINITY; }
 
+static bool is_confirmed(const Verification *self, const Point *at) {
+  return continuation_confirms(self->continuation, at, NOISE_MARGIN * self->candidate.noise->level);
+}
+
 static int kind_suspected(const Verification *self, Point *at, const Step *step,
                            const Outcome *outcome) {
   const Context *context = self->candidate.context;
   const bool fell_short =
       isfinite(outcome->ratio) && outcome->ratio < context->control->eta_very_successful;
   if (!fell_short || context->outer) return GO_ON;
-  if (self->follows_kink && !outcome->accepted) return OBSTRUCTED;
+  if (!outcome->accepted && (self->follows_kink || is_confirmed(self, at))) return OBSTRUCTED;
   Candidate candidate = self->candidate;
   candidate.at = at;
   if (!outcome->accepted && !self->was_nearly_done && candidate.m >= ROWS_FOR_SLIGHT_KINKS &&
@@ -58,19 +63,58 @@ Proposal verification_suspicion(const Verification *self, Point *at, const Step 
 }
 
 void verification_begin(Verification *self, Point *at, const Point *trial, Proposal proposal) {
-  assert(proposal.kind != GO_ON && proposal.kind != SLOPING && proposal.kind != PLATEAU);
-  self->check = CHECK_JACOBIAN;
+  assert(proposal.kind != GO_ON && proposal.kind < SLOPING);
+  self->check = NONE_CHECKED;
   self->candidate.at = at;
   self->candidate.trial = trial;
   self->candidate.proposal = proposal;
   self->kinks.survey.found = false;
   self->saddle.count = 0;
   self->was_nearly_done |= proposal.kind == NEARLY_DONE;
+  if (!is_confirmed(self, at)) return;
+  /* The checks were made in the last stage, where they could see. */
+  self->check = ALL_CHECKED;
+  if (!proposal_is_success(proposal)) self->candidate.proposal = (Proposal){.kind = STATIONARY, .cause = CAUSE_CONTINUATION};
+}
+
+/* Heavy rows make J all but singular; and their rounding error can hold an unknown on a bound. */
+static bool has_reliable_test(const Verification *self) {
+  const Candidate *candidate = &self->candidate;
+  for (int j = 0; candidate->box && j < candidate->n; j++)
+    if (is_on_bound(candidate, j) && !box_fixes(candidate->box, j)) return false;
+  return candidate->proposal.full_rank_factor != NULL;
+}
+
+static bool may_have_heavy_residuals(const Verification *self) {
+  const Proposal *proposal = &self->candidate.proposal;
+  const bool is_by_residuals = self->candidate.at->norm_c == 0 || (proposal->kind == WITHIN_TOLERANCE &&
+      (proposal->cause == CAUSE_SMALL_RESIDUALS || proposal->cause == CAUSE_SMALL_LARGEST_RESIDUAL));
+  return self->continuation->is_possible && !self->continuation->is_relaxed && !continuation_ended_light(self->continuation) && !has_reliable_test(self) && !is_by_residuals && proposal->kind != NEARLY_DONE;
+}
+
+/* The stages are costly, and so a moderate weight is blamed only once the steps are in real trouble. */
+static double least_heaviness(const Candidate *candidate) {
+  const bool is_stuck = candidate->proposal.kind == STALLED && slopes_remain(candidate);
+  return is_stuck || candidate->proposal.is_overdue ? RATHER_HEAVY : HEAVY;
+}
+
+static Progress check_weights(Verification *self, Request *request) {
+  Candidate *candidate = &self->candidate;
+  const Progress progress = heavy_residuals_advance(&self->heavy, candidate, request);
+  if (progress != DONE || candidate->need != NEEDS_NOTHING) return progress;
+  const bool is_suspicion = proposal_is_suspicion(candidate->proposal);
+  const bool is_heavy = self->heavy.found;
+  if (is_heavy && continuation_can_begin(self->continuation))
+    candidate->need = NEEDS_WEIGHTS;
+  else if (is_heavy && !is_suspicion)
+    candidate->proposal = (Proposal){.kind = TOO_HEAVY, .unknown = self->continuation->heaviest};
+  else if (candidate->proposal.kind == CRAWLING)
+    candidate->need = NEEDS_STEPS;
+  return DONE;
 }
 
 static Progress check_jacobian(Verification *self) {
   Candidate *candidate = &self->candidate;
-  if (candidate->proposal.kind == NEARLY_DONE) return DONE;
   accuracy_prepare_for_verdict(self->accuracy, candidate->at, candidate->proposal.full_rank_factor);
   if (accuracy_wants_more(self->accuracy, candidate->at)) candidate->need = NEEDS_JACOBIAN;
   return DONE;
@@ -92,9 +136,6 @@ static bool may_be_at_kink(const Verification *self) {
   return false;
 }
 
-/* The steps could go on, and will if the check that this asks for finds nothing. */
-static bool is_suspicion(Proposal proposal) { return proposal.kind == OBSTRUCTED || proposal.kind == NEARLY_DONE; }
-
 /* Short steps that have met no kink may go on. */
 static Progress check_kinks(Verification *self, Request *request) {
   Candidate *candidate = &self->candidate;
@@ -106,7 +147,7 @@ static Progress check_kinks(Verification *self, Request *request) {
     candidate->proposal.kind = STALLED;
   } else if (self->kinks.survey.are_negligible) {
     candidate->proposal = (Proposal){.kind = STATIONARY, .cause = CAUSE_SLIGHT_KINKS};
-  } else if (is_suspicion(candidate->proposal)) {
+  } else if (proposal_is_suspicion(candidate->proposal)) {
     candidate->need = NEEDS_STEPS;
   }
   self->follows_kink = false;
@@ -131,12 +172,14 @@ static bool check_applies(Verification *self) {
   const bool can_gain =
       candidate->at->norm_c > NOISE_MARGIN * candidate->noise->level && !candidate->context->outer;
   switch (self->check) {
-  case CHECK_KINKS: return is_suspicion(candidate->proposal) || (can_gain && may_be_at_kink(self));
+  case CHECK_WEIGHTS: return kind == CRAWLING || may_have_heavy_residuals(self);
+  case CHECK_JACOBIAN: return kind != NEARLY_DONE;
+  case CHECK_KINKS: return proposal_is_suspicion(candidate->proposal) || (can_gain && may_be_at_kink(self));
   case CHECK_SLOPES: return kind == STALLED;
   case CHECK_ZERO_COLUMNS: return can_gain && (kind == STATIONARY || kind == WITHIN_TOLERANCE);
   case CHECK_SADDLE: return can_gain && kind == STATIONARY && saddle_may_have_null_space(candidate);
   case CHECK_CURVATURE: return can_gain && kind == STATIONARY && may_be_at_saddle(self);
-  case CHECK_JACOBIAN:
+  case NONE_CHECKED:
   case ALL_CHECKED: break;
   }
   return false;
@@ -146,11 +189,13 @@ static void begin_next_check(Verification *self) {
   do self->check++;
   while (self->check != ALL_CHECKED && !check_applies(self));
   switch (self->check) {
+  case CHECK_WEIGHTS: heavy_residuals_begin(&self->heavy, &self->candidate, least_heaviness(&self->candidate)); break;
   case CHECK_KINKS: kinks_begin(&self->kinks); break;
   case CHECK_SLOPES: slopes_begin(&self->slopes, kinks_found(&self->kinks)); break;
   case CHECK_ZERO_COLUMNS: zero_columns_begin(&self->zero_columns); break;
   case CHECK_SADDLE: saddle_begin(&self->saddle, &self->candidate); break;
   case CHECK_CURVATURE: negative_curvature_begin(&self->curvature, &self->candidate); break;
+  case NONE_CHECKED:
   case CHECK_JACOBIAN:
   case ALL_CHECKED: break;
   }
@@ -159,12 +204,14 @@ static void begin_next_check(Verification *self) {
 static Progress advance_check(Verification *self, Request *request) {
   Candidate *candidate = &self->candidate;
   switch (self->check) {
+  case CHECK_WEIGHTS: return check_weights(self, request);
   case CHECK_JACOBIAN: return check_jacobian(self);
   case CHECK_KINKS: return check_kinks(self, request);
   case CHECK_SLOPES: return slopes_advance(&self->slopes, candidate);
   case CHECK_ZERO_COLUMNS: return zero_columns_advance(&self->zero_columns, candidate);
   case CHECK_SADDLE: return saddle_advance(&self->saddle, candidate, request);
   case CHECK_CURVATURE: return negative_curvature_advance(&self->curvature, candidate, request);
+  case NONE_CHECKED:
   case ALL_CHECKED: break;
   }
   return DONE;
@@ -196,6 +243,8 @@ Progress verification_conclude(const Verification *self) {
   assert(self->check == ALL_CHECKED && proposal->kind != STALLED);
   if (proposal->kind == PLATEAU)
     return halt_for(context, (Ending){CAUSE_PLATEAU, REMARK_NONE, proposal->unknown});
+  if (proposal->kind == TOO_HEAVY)
+    return halt_for(context, (Ending){CAUSE_HEAVY_RESIDUAL, REMARK_NONE, proposal->unknown});
   if (proposal->kind == SLOPING)
     return halt_for(context, (Ending){CAUSE_SLOPING, REMARK_NONE, proposal->unknown});
   return halt_for(context, success(self));

@@ -3,6 +3,7 @@
 #define NLS_ITERATION_VERIFICATION_H
 
 #include "derivatives/accuracy.h"
+#include "iteration/checks/heavy_residuals.h"
 #include "iteration/checks/kinks.h"
 #include "iteration/checks/negative_curvature.h"
 #include "iteration/checks/saddle.h"
@@ -12,6 +13,8 @@
 
 /* In the order in which they are made. */
 typedef enum Check {
+  NONE_CHECKED,
+  CHECK_WEIGHTS,
   CHECK_JACOBIAN,
   CHECK_KINKS,
   CHECK_SLOPES,
@@ -27,6 +30,8 @@ typedef struct Verification {
   Accuracy *accuracy;
   bool follows_kink; /* the last survey found one, and so any rejected step is suspect */
   bool was_nearly_done; /* that is proposed only once */
+  Continuation *continuation;
+  HeavyResiduals heavy;
   Kinks kinks;
   Slopes slopes;
   ZeroColumns zero_columns;
@@ -37,7 +42,7 @@ typedef struct Verification {
 
 /* The candidate holds what stays the same from point to point. */
 void verification_create(Verification *self, Arena *arena, Candidate candidate,
-                         Minimizer *minimizer, Accuracy *accuracy);
+                         Minimizer *minimizer, Accuracy *accuracy, Continuation *continuation);
 
 /* Forgets the last solve. */
 void verification_restart(Verification *self);

@@ -149,9 +149,9 @@ static Progress measure(Norm *norm) {
   if (norm->from) return DONE;
   const double scaled_gradient = point_scaled_gradient(at);
   const double size = vector_weighted_norm(n, at->column_norms, at->x);
-  const double conversion = scaled_gradient > 0 ? scaled_gradient / norm->dual_length : 1;
+  norm->conversion = scaled_gradient > 0 ? scaled_gradient / norm->dual_length : 1;
   norm->x_has_size = size > LEAST_SIZE * at->norm_c;
-  norm->first_length = (norm->x_has_size ? size : at->norm_c) * conversion;
+  norm->first_length = (norm->x_has_size ? size : at->norm_c) * norm->conversion;
   return DONE;
 }
 

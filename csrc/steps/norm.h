@@ -15,6 +15,7 @@ typedef struct Norm {
   const double *x_scale; /* the units in which the Euclidean norm takes x, or NULL for its own */
   /* Set at the first point: the length of a step that changes x by about its own size. */
   double first_length;
+  double conversion; /* of a length in the units of c to this metric */
   bool x_has_size; /* if not, that length is only a guess */
   /* Set at the others: about how many times longer steps are now than in the last metric. It is 1
    * unless renormalize_weight is on. */

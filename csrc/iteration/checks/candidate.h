@@ -15,6 +15,7 @@
 typedef enum Need {
   NEEDS_NOTHING,
   NEEDS_JACOBIAN, /* from central differences, after which the point is tested again */
+  NEEDS_WEIGHTS,  /* those of the next stage of the continuation, with which the steps start again */
   NEEDS_STEPS,    /* of the model, which go on with no restart */
   NEEDS_PROBE,    /* a step that counts as an iteration, and is accepted if it gains `least_gain` */
   NEEDS_SAMPLE,   /* an evaluation that only measures, as one for a difference does */

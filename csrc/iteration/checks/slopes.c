@@ -72,7 +72,7 @@ static bool is_at_bottom(const Candidate *candidate) {
 }
 
 static Progress conclude(Candidate *candidate, int kind, int unknown) {
-  candidate->proposal = (Proposal){kind, CAUSE_ROUNDING_IN_OBJECTIVE, unknown, NULL};
+  candidate->proposal = (Proposal){.kind = kind, .cause = CAUSE_ROUNDING_IN_OBJECTIVE, .unknown = unknown};
   return DONE;
 }
 

@@ -1,0 +1,114 @@
+/* A constraint h(x) = 0 that is written as a residual w h(x) makes a valley of width 1 / w. A step of
+ * length t along it leaves the floor by t^2, so the steps crawl, and from w = 1e6 or so their gains
+ * are lost in rounding. The remedy is the classical one for a quadratic penalty (Nocedal and Wright,
+ * 17.1): solve with a moderate weight, and raise it by stages, each of which starts near its answer.
+ * That also brings a one-sided residual w min(h, 0) to its kink from the side where it is smooth.
+ *
+ * A lighter weight can only lower f. So the minimum of a stage bounds the true one from below, and
+ * once the heavy residuals hold next to none of it, the two are the same. That bound is the evidence
+ * for success, which the tests at the true weights may be too coarse to give. */
+#include "iteration/continuation.h"
+
+#include "iteration/tuning.h"
+
+void continuation_create(Continuation *self, Arena *arena, const Problem *problem, bool is_possible) {
+  const int m = problem->m;
+  *self = (Continuation){.problem = problem, .is_possible = is_possible};
+  self->heaviness = RESERVE(arena, double, m);
+  self->factors = RESERVE(arena, double, m);
+  self->weights = RESERVE(arena, double, m);
+  self->change = RESERVE(arena, double, m);
+  for (int k = 0; k < 2 && !problem->weighted; k++) {
+    self->plain_c[k] = RESERVE(arena, double, m);
+    self->row_scale[k] = RESERVE(arena, double, m);
+  }
+}
+
+void continuation_restart(Continuation *self, Point points[2]) {
+  for (int k = 0; k < 2 && !self->problem->weighted; k++) {
+    points[k].plain_c = points[k].c;
+    points[k].row_scale = NULL;
+  }
+  self->rounds = 0;
+  self->is_relaxed = false;
+  self->least_objective = -INFINITY;
+  self->first_length = INFINITY;
+}
+
+bool continuation_can_begin(const Continuation *self) {
+  return self->is_possible && !self->is_relaxed && self->rounds < MOST_ROUNDS;
+}
+
+static void give_weights_to(const Continuation *self, Point points[2]) {
+  const int m = self->problem->m;
+  for (int k = 0; k < 2 && !points[k].row_scale; k++) {
+    points[k].plain_c = self->plain_c[k];
+    points[k].row_scale = self->row_scale[k];
+    vector_copy(m, points[k].c, points[k].plain_c);
+    vector_fill(m, 1, points[k].row_scale);
+  }
+}
+
+/* The share of f that the lightened residuals hold. It falls as the square of the cap rises. */
+static double share_in_heavy_rows(const Continuation *self, const Point *at) {
+  double sum = 0;
+  for (int i = 0; i < self->problem->m; i++)
+    if (self->factors[i] < 1) sum += square(at->c[i]);
+  return sum > 0 ? sum / square(at->norm_c) : 0;
+}
+
+static void end_stage(Continuation *self, const Point *at, Proposal proposal) {
+  const bool is_last = share_in_heavy_rows(self, at) <= LAST_STAGE_SHARE;
+  self->least_objective = is_last && proposal_is_success(proposal) ? point_objective(at) : -INFINITY;
+  self->cap *= STAGE_FACTOR;
+  if (is_last || proposal.kind == ZERO_RESIDUAL || self->cap > LAST_CAP) self->cap = INFINITY;
+}
+
+void continuation_advance(Continuation *self, Point points[2], Point *at, Proposal proposal) {
+  const int m = self->problem->m;
+  if (self->is_relaxed) {
+    end_stage(self, at, proposal);
+  } else {
+    give_weights_to(self, points);
+    vector_fill(m, 1, self->factors);
+    self->least_objective = -INFINITY;
+    self->cap = FIRST_CAP * pow(STAGE_FACTOR, self->rounds++);
+  }
+  self->is_relaxed = false;
+  for (int i = 0; i < m; i++) {
+    const double factor = smaller(self->cap / self->heaviness[i], 1);
+    self->change[i] = factor / self->factors[i];
+    self->factors[i] = factor;
+    self->is_relaxed |= factor < 1;
+  }
+  vector_weigh(m, self->problem->root_weights, self->factors, self->weights);
+  vector_weigh(m, self->change, at->c, at->c);
+  vector_weigh(m, self->change, at->row_scale, at->row_scale);
+  at->norm_c = vector_norm(m, at->c);
+  double squares = 0;
+  for (int i = 0; i < m; i++)
+    if (self->change[i] != 1) squares += square(at->c[i]);
+  self->first_length = isinf(self->cap) && squares > 0 ? LAST_STEP * sqrt(squares) : INFINITY;
+  if (at->J.form != IMPLICIT) matrix_scale_rows(&at->J, self->change);
+}
+
+void continuation_scale(const Continuation *self, Point *point) {
+  if (!self->is_relaxed) return;
+  vector_weigh(self->problem->m, self->factors, point->c, point->c);
+  vector_weigh(self->problem->m, self->factors, point->row_scale, point->row_scale);
+}
+
+double continuation_true_norm(const Continuation *self, const Point *point) {
+  double sum = 0;
+  for (int i = 0; i < self->problem->m; i++) sum += square(point->c[i] / self->factors[i]);
+  return sqrt(sum);
+}
+
+bool continuation_confirms(const Continuation *self, const Point *at, double noise) {
+  const double f = point_objective(at);
+  return !self->is_relaxed && f - self->least_objective <= CONFIRMED_GAP * f + square(noise);
+}
+
+bool continuation_ended_light(const Continuation *self) {
+  return self->rounds > 0 && !self->is_relaxed && self->cap <= STAGE_FACTOR * HEAVY;
+}
