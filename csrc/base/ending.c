@@ -37,8 +37,11 @@ static const Meaning MEANINGS[CAUSE_COUNT] = {
         CONVERGED(BY_OBJECTIVE, "what can be removed from the residuals is rounding error"),
     [CAUSE_ROUNDING_IN_OBJECTIVE] =
         CONVERGED(BY_OBJECTIVE, "no step can lower f by more than its rounding error"),
-    [CAUSE_SLIGHT_KINKS] = CONVERGED(BY_OBJECTIVE, "slight kinks in the residuals stop the steps, and what is left to gain is insignificant"),
-    [CAUSE_CONTINUATION] = CONVERGED(BY_OBJECTIVE, "f is as low as it gets with less weight on its heavy residuals"),
+    [CAUSE_SLIGHT_KINKS] = CONVERGED(
+        BY_OBJECTIVE,
+        "slight kinks in the residuals stop the steps, and what is left to gain is insignificant"),
+    [CAUSE_CONTINUATION] =
+        CONVERGED(BY_OBJECTIVE, "f is as low as it gets with less weight on its heavy residuals"),
     [CAUSE_PLATEAU] = FAILED(NLS_STEP_TOO_SMALL,
                              "The step is too small to make progress: x[#] has moved to where it "
                              "hardly affects the residuals. Try another start."),
@@ -46,7 +49,9 @@ static const Meaning MEANINGS[CAUSE_COUNT] = {
         FAILED(NLS_STEP_TOO_SMALL,
                "The step is too small to make progress, though f still slopes along x[#]. Check "
                "that the Jacobian is right, and that c is smooth and defined near x."),
-    [CAUSE_HEAVY_RESIDUAL] = FAILED(NLS_STEP_TOO_SMALL, "The step is too small to make progress: c[#] is so much heavier than other residuals that it may hide a way down. Give it less weight."),
+    [CAUSE_HEAVY_RESIDUAL] = FAILED(
+        NLS_STEP_TOO_SMALL, "The step is too small to make progress: c[#] is so much heavier than "
+                            "other residuals that it may hide a way down. Give it less weight."),
     [CAUSE_ITERATION_LIMIT] =
         FAILED(NLS_ITERATION_LIMIT,
                "Reached the limit of # iterations. Raise maxit, or solve again from this x."),

@@ -48,8 +48,8 @@ typedef enum Criterion { BY_GRADIENT, BY_OBJECTIVE, BY_STEP } Criterion;
 typedef struct Ending {
   Cause cause;
   Remark remark;
-  /* What the cause or the remark is about: an unknown, a residual, a limit, or the nls_status that asks for the
-   * function that failed. */
+  /* What the cause or the remark is about: an unknown, a residual, a limit, or the nls_status that
+   * asks for the function that failed. */
   int subject;
 } Ending;
 

@@ -89,8 +89,8 @@ static Progress difference(Derivatives *derivatives, Request *request) {
   return RUNNING;
 }
 
-/* sqrt(x) has an infinite slope on a bound of zero, which may be active all the same. Only the sign of
- * the gradient matters there, and the slopes at the point before give that. */
+/* sqrt(x) has an infinite slope on a bound of zero, which may be active all the same. Only the sign
+ * of the gradient matters there, and the slopes at the point before give that. */
 static bool borrow_slopes_on_bounds(const Derivatives *derivatives) {
   const Point *from = derivatives->from;
   Point *at = derivatives->at;
@@ -98,7 +98,8 @@ static bool borrow_slopes_on_bounds(const Derivatives *derivatives) {
   bool any = false;
   for (int j = 0; j < at->J.columns; j++) {
     if (isfinite(at->column_norms[j])) continue;
-    if (at->x[j] != derivatives->box->lower[j] && at->x[j] != derivatives->box->upper[j]) return false;
+    if (at->x[j] != derivatives->box->lower[j] && at->x[j] != derivatives->box->upper[j])
+      return false;
     any = true;
   }
   for (Offset k = 0; any && k < matrix_entries(&at->J); k++)

@@ -141,7 +141,9 @@ static double norm_over(Span span, const double *v) {
 }
 
 static double room(const Differences *self, int j, double side) {
-  return self->columns[j].undefined[side > 0] ? 0 : SHARE_OF_ROOM * box_room(self->box, self->at->x, j, side);
+  return self->columns[j].undefined[side > 0]
+             ? 0
+             : SHARE_OF_ROOM * box_room(self->box, self->at->x, j, side);
 }
 
 /* The longest step that leaves room for both offsets. */
@@ -260,8 +262,7 @@ bool differences_preview(const Differences *self, int ahead, double *x, bool *is
 
 /* Puts the slopes to the point just evaluated in `work`, and returns their norm. */
 static double measure_slopes(Differences *self, Span span, double offset) {
-  const double *before = self->at->plain_c, *scale = self->weights,
-               inverse = 1 / offset;
+  const double *before = self->at->plain_c, *scale = self->weights, inverse = 1 / offset;
   if (span.row) {
     for (int k = 0; k < span.count; k++) {
       const int i = span.row[k];

@@ -232,7 +232,8 @@ static bool is_on_kink(const StepSize *size, const Setting *setting, Response re
 
 /* The mean of the two slopes serves here, and the next point starts from the usual step. */
 static double settle_on_kink(StepSize *size) {
-  *size = (StepSize){.first = size->first, .longest_usual = size->longest_usual, .floor = size->floor};
+  *size =
+      (StepSize){.first = size->first, .longest_usual = size->longest_usual, .floor = size->floor};
   return 0;
 }
 

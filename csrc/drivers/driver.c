@@ -110,8 +110,8 @@ Driver *driver_create(const Host *host, const Control *control, const Tapes *tap
   const bool tall = is_tall(control, m, own_loss);
   *self = (Driver){.host = host, .control = *control, .n = tapes->n, .m = m, .tall = tall};
   self->rows = tall ? self->n + 1 : m;
-  self->supplies = supplies_for(control, tall) | SUPPLIES_TAPES | COPIES_V | (tall ? SUPPLIES_TRIANGLES : 0) |
-                   (own_loss ? SUPPLIES_LOSS : 0);
+  self->supplies = supplies_for(control, tall) | SUPPLIES_TAPES | COPIES_V |
+                   (tall ? SUPPLIES_TRIANGLES : 0) | (own_loss ? SUPPLIES_LOSS : 0);
   allocate(self, tapes);
   if (!self->arena.failed && create_session(self)) return self;
   driver_destroy(self);

@@ -2,7 +2,7 @@
  * eta_successful; with non_monotone, the decreases may be those since an earlier point (Toint).
  *
  * Near a solution the prediction sinks below the noise in f, and the ratio says nothing. Such a
- * step is accepted if it does no visible harm. */
+ * step is accepted if it does no visible harm, to f or to the gradient. */
 #include "iteration/acceptance.h"
 
 #include "iteration/tuning.h"
@@ -17,6 +17,7 @@ void acceptance_create(Acceptance *self, const Control *control, Arena *arena, i
 void acceptance_restart(Acceptance *self) { self->history_count = self->bound_rejections = 0; }
 
 void acceptance_arrive(Acceptance *self, const Point *at, double predicted) {
+  self->is_at_start = self->history_count == 0;
   self->history_count = smaller_int(self->history_count + 1, self->history_length);
   for (int k = self->history_count - 1; k > 0; k--) {
     self->history[k] = self->history[k - 1];
@@ -55,6 +56,13 @@ Outcome acceptance_test(const Acceptance *self, const Noise *noise, const Stall 
   return outcome;
 }
 
+bool acceptance_finds_steeper(const Noise *noise, const Point *at, const Point *trial,
+                              const Outcome *outcome) {
+  return outcome->below_noise && isnan(outcome->ratio) &&
+         point_along_worst_column(trial) >
+             STEEPER * point_along_worst_column(at) + NOISE_MARGIN * noise->level;
+}
+
 static bool arrives_at_bound(const Box *box, const Point *at, const Point *trial) {
   for (int j = 0; box && j < box->n; j++)
     if (trial->x[j] != at->x[j] && (trial->x[j] == box->lower[j] || trial->x[j] == box->upper[j]))
@@ -62,9 +70,9 @@ static bool arrives_at_bound(const Box *box, const Point *at, const Point *trial
   return false;
 }
 
-bool acceptance_column_explodes(const Point *at, const Point *trial, int j) {
+bool acceptance_column_explodes(const Point *at, const Point *trial, int j, double factor) {
   const double move = fabs(trial->x[j] - at->x[j]);
-  return trial->column_norms[j] * move > EXPLOSION * (at->column_norms[j] * move + at->norm_c);
+  return trial->column_norms[j] * move > factor * (at->column_norms[j] * move + at->norm_c);
 }
 
 bool acceptance_finds_divergence(Acceptance *self, const Extents *extents, const Box *box,
@@ -74,7 +82,8 @@ bool acceptance_finds_divergence(Acceptance *self, const Extents *extents, const
   const double collapse = COLLAPSE * trial->norm_c / at->norm_c;
   for (int j = 0; j < at->J.columns; j++) {
     const double move = fabs(trial->x[j] - at->x[j]);
-    if (acceptance_column_explodes(at, trial, j)) return true;
+    if (acceptance_column_explodes(at, trial, j, self->is_at_start ? FIRST_EXPLOSION : EXPLOSION))
+      return true;
     if (!(trial->column_norms[j] < collapse * at->column_norms[j])) continue;
     self->bound_rejections += by_bound;
     /* The column of an unknown that enters as its square vanishes at zero. That may well be the

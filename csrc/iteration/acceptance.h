@@ -16,6 +16,7 @@ typedef struct Acceptance {
   PastPoint *history;
   int history_length, history_count;
   int bound_rejections;
+  bool is_at_start; /* no step has been accepted since the restart */
 } Acceptance;
 
 void acceptance_create(Acceptance *self, const Control *control, Arena *arena, int history_length);
@@ -30,13 +31,18 @@ void acceptance_arrive(Acceptance *self, const Point *at, double predicted);
 Outcome acceptance_test(const Acceptance *self, const Noise *noise, const Stall *stall,
                         const Point *at, const Point *trial, const Step *step);
 
-/* Whether column j of J at the trial shows that the move of that unknown was far too long. */
-bool acceptance_column_explodes(const Point *at, const Point *trial, int j);
+/* Whether column j of J at the trial shows that the move of that unknown was too long by this
+ * factor. */
+bool acceptance_column_explodes(const Point *at, const Point *trial, int j, double factor);
 
 /* The test of the derivatives: whether some unknown has gone so far that it has all but ceased to
  * affect c, or that the model says nothing of where it is. The trial is then rejected, however low
  * f is there. */
 bool acceptance_finds_divergence(Acceptance *self, const Extents *extents, const Box *box,
                                  const Point *at, const Point *trial);
+
+/* Whether a step that f could not judge has clearly raised the gradient, and is to be rejected. */
+bool acceptance_finds_steeper(const Noise *noise, const Point *at, const Point *trial,
+                              const Outcome *outcome);
 
 #endif

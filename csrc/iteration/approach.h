@@ -16,6 +16,7 @@ void approach_create(Approach *self, Arena *arena, Box *box);
 
 /* Narrows the room of a box that has just been centred on `at`. `from` is the point before, and
  * `step` the step from there; or `from` is NULL, to forget the past. */
-void approach_arrive(Approach *self, const Point *at, const Point *from, const Step *step, const Outcome *outcome);
+void approach_arrive(Approach *self, const Point *at, const Point *from, const Step *step,
+                     const Outcome *outcome);
 
 #endif

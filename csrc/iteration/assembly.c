@@ -136,8 +136,8 @@ Iteration *iteration_create(Context *context, Arena *arena, const Problem *probl
                                .box = it->box,
                                .noise = &it->noise,
                                .differences = it->derivatives.differences,
-.is_compiled = problem->supplies & SUPPLIES_TAPES,
- .s = it->step.s};
+                               .is_compiled = problem->supplies & SUPPLIES_TAPES,
+                               .s = it->step.s};
   arena->placing = ON_DEMAND;
   verification_create(&it->verification, arena, candidate, &it->minimizer,
                       &it->derivatives.accuracy, &it->continuation);

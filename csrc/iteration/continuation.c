@@ -1,17 +1,19 @@
-/* A constraint h(x) = 0 that is written as a residual w h(x) makes a valley of width 1 / w. A step of
- * length t along it leaves the floor by t^2, so the steps crawl, and from w = 1e6 or so their gains
- * are lost in rounding. The remedy is the classical one for a quadratic penalty (Nocedal and Wright,
- * 17.1): solve with a moderate weight, and raise it by stages, each of which starts near its answer.
- * That also brings a one-sided residual w min(h, 0) to its kink from the side where it is smooth.
+/* A constraint h(x) = 0 that is written as a residual w h(x) makes a valley of width 1 / w. A step
+ * of length t along it leaves the floor by t^2, so the steps crawl, and from w = 1e6 or so their
+ * gains are lost in rounding. The remedy is the classical one for a quadratic penalty (Nocedal and
+ * Wright, 17.1): solve with a moderate weight, and raise it by stages, each of which starts near
+ * its answer. That also brings a one-sided residual w min(h, 0) to its kink from the side where it
+ * is smooth.
  *
  * A lighter weight can only lower f. So the minimum of a stage bounds the true one from below, and
- * once the heavy residuals hold next to none of it, the two are the same. That bound is the evidence
- * for success, which the tests at the true weights may be too coarse to give. */
+ * once the heavy residuals hold next to none of it, the two are the same. That bound is the
+ * evidence for success, which the tests at the true weights may be too coarse to give. */
 #include "iteration/continuation.h"
 
 #include "iteration/tuning.h"
 
-void continuation_create(Continuation *self, Arena *arena, const Problem *problem, bool is_possible) {
+void continuation_create(Continuation *self, Arena *arena, const Problem *problem,
+                         bool is_possible) {
   const int m = problem->m;
   *self = (Continuation){.problem = problem, .is_possible = is_possible};
   self->heaviness = RESERVE(arena, double, m);
@@ -57,9 +59,20 @@ static double share_in_heavy_rows(const Continuation *self, const Point *at) {
   return sum > 0 ? sum / square(at->norm_c) : 0;
 }
 
+/* Many one-sided residuals at their kinks can stall a stage, and pass for noise. Its slopes show
+ * that, for as long as the cap is too low for rounding to account for them. */
+static bool stalled_on_a_slope(const Continuation *self, const Point *at, Proposal proposal) {
+  return proposal.cause == CAUSE_ROUNDING_IN_OBJECTIVE && !proposal.is_on_few_kinks &&
+         self->cap < CAP_FOR_SLOPES &&
+         self->cap * point_along_worst_column(at) > STAGE_COSINE * at->norm_c;
+}
+
 static void end_stage(Continuation *self, const Point *at, Proposal proposal) {
+  self->is_doubtful |= stalled_on_a_slope(self, at, proposal);
   const bool is_last = share_in_heavy_rows(self, at) <= LAST_STAGE_SHARE;
-  self->least_objective = is_last && proposal_is_success(proposal) ? point_objective(at) : -INFINITY;
+  self->least_objective = is_last && !self->is_doubtful && proposal_is_success(proposal)
+                              ? point_objective(at)
+                              : -INFINITY;
   self->cap *= STAGE_FACTOR;
   if (is_last || proposal.kind == ZERO_RESIDUAL || self->cap > LAST_CAP) self->cap = INFINITY;
 }
@@ -71,6 +84,7 @@ void continuation_advance(Continuation *self, Point points[2], Point *at, Propos
   } else {
     give_weights_to(self, points);
     vector_fill(m, 1, self->factors);
+    self->is_doubtful = false;
     self->least_objective = -INFINITY;
     self->cap = FIRST_CAP * pow(STAGE_FACTOR, self->rounds++);
   }

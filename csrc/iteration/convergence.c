@@ -150,8 +150,8 @@ static bool is_negligible(const Convergence *self) {
   return true;
 }
 
-/* Standard errors are in proportion to |c|. So a step that is negligible beside x still matters if it
- * would change |c|, and leave a scatter that is more than rounding error. */
+/* Standard errors are in proportion to |c|. So a step that is negligible beside x still matters if
+ * it would change |c|, and leave a scatter that is more than rounding error. */
 static bool changes_errors(const Convergence *self, double removable) {
   const Point *at = self->at;
   const int m = at->J.rows;

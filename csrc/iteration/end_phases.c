@@ -20,7 +20,8 @@ Progress propose_end(Iteration *it, Request *request) {
   (void)request;
   if (it->proposal.kind == GO_ON) it->proposal = (Proposal){.kind = STALLED};
   /* No tolerance has been met for an unknown whose column is being ignored. */
-  if (it->proposal.kind == WITHIN_TOLERANCE && it->idle.any_rounding) it->proposal.kind = STATIONARY;
+  if (it->proposal.kind == WITHIN_TOLERANCE && it->idle.any_rounding)
+    it->proposal.kind = STATIONARY;
   verification_begin(&it->verification, it->current, it->trial, it->proposal);
   it->proposal.kind = GO_ON;
   return DONE;
@@ -60,5 +61,11 @@ Progress differentiate_sample(Iteration *it, Request *request) {
 
 Progress give_verdict(Iteration *it, Request *request) {
   (void)request;
+  /* Lighter weights may have led to another minimum, which is no answer if the start was lower. */
+  const double first = it->convergence.first_norm_c;
+  if (it->continuation.rounds > 0 &&
+      it->current->norm_c > (1 + CONFIRMED_GAP) * first + NOISE_MARGIN * it->noise.level)
+    it->verification.candidate.proposal =
+        (Proposal){.kind = TOO_HEAVY, .unknown = it->continuation.heaviest};
   return verification_conclude(&it->verification);
 }

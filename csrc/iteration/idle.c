@@ -6,13 +6,15 @@
  * is 1e16 times too long, and a norm that follows the columns does nothing to stop it. J alone
  * cannot tell this from an unknown in very small units, but the failure of the step can. A shorter
  * step would be no remedy, since it would leave the other unknowns where they are, and this one
- * idle. So the column is made zero, and the others move first. */
+ * idle. So the column is made zero, and the others move first. If J is known only
+ * by its products, the norm holds the unknown instead. */
 #include "iteration/idle.h"
 
 #include "iteration/acceptance.h"
 
 void idle_create(IdleUnknowns *self, Arena *arena, int n) {
-  *self = (IdleUnknowns){n, .is_idle = ALLOCATE(arena, bool, n), .rounding = RESERVE(arena, double, n)};
+  *self =
+      (IdleUnknowns){n, .is_idle = ALLOCATE(arena, bool, n), .rounding = RESERVE(arena, double, n)};
 }
 
 void idle_restart(IdleUnknowns *self) {
@@ -28,27 +30,32 @@ static void clear_columns(const IdleUnknowns *self, Point *at) {
   at->norm_g = at->norm_c > 0 ? vector_norm(self->n, at->free_g) / at->norm_c : 0;
 }
 
-bool idle_set_aside(IdleUnknowns *self, const Extents *extents, Point *at, const Point *trial,
-                    const double *s) {
-  if (at->J.form == IMPLICIT || self->count == MOST_SET_ASIDE) return false;
+bool idle_find(IdleUnknowns *self, const Extents *extents, const Point *at, const Point *trial,
+               const double *s, bool is_at_start) {
+  if (self->count == MOST_SET_ASIDE) return false;
   bool any = false, any_has_size = false;
   double along_others = 0;
   for (int j = 0; j < self->n; j++) {
-    self->is_idle[j] = move_is_wild(extents, j, s[j]) || (trial && acceptance_column_explodes(at, trial, j));
-    any_has_size |= self->is_idle[j] && extents->x[j] > 0;
+    const bool went_far = move_is_wild(extents, j, s[j]) ||
+                          (trial && acceptance_column_explodes(at, trial, j, FIRST_EXPLOSION));
+    /* Later on, an unknown that has a size has faded, and the norm remembers how to restrain it. */
+    self->is_idle[j] = went_far && (is_at_start || extents->x[j] == 0);
     any |= self->is_idle[j];
+    any_has_size |= self->is_idle[j] && extents->x[j] > 0;
     if (!self->is_idle[j]) along_others = larger(point_along_column(at, j), along_others);
   }
   if (!any || (any_has_size && along_others <= OTHERS_CAN_GAIN * at->norm_c)) return false;
-
   self->count++;
+  return true;
+}
+
+void idle_set_aside(IdleUnknowns *self, const Extents *extents, Point *at, const double *s) {
   for (int j = 0; j < self->n; j++) {
     if (extents->x[j] > 0 || fabs(s[j]) <= MOVE_FROM_ROUNDING) continue;
     self->rounding[j] = at->column_norms[j];
     self->any_rounding = true;
   }
   clear_columns(self, at);
-  return true;
 }
 
 /* If the steps end with such a column, verification probes its unknown, which then leaves zero. */

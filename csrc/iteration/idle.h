@@ -22,10 +22,13 @@ void idle_create(IdleUnknowns *self, Arena *arena, int n);
 /* Forgets the last solve. */
 void idle_restart(IdleUnknowns *self);
 
-/* After the step s has been rejected: makes the columns of the idle unknowns zero at `at`, and
- * returns whether there were any. `trial` is NULL unless its derivatives are known. */
-bool idle_set_aside(IdleUnknowns *self, const Extents *extents, Point *at, const Point *trial,
-                    const double *s);
+/* After the step s has been rejected: marks the unknowns to be set aside, and returns whether there
+ * are any. `trial` is NULL unless its derivatives are known. */
+bool idle_find(IdleUnknowns *self, const Extents *extents, const Point *at, const Point *trial,
+               const double *s, bool is_at_start);
+
+/* Makes their columns zero, in a J that is a matrix. */
+void idle_set_aside(IdleUnknowns *self, const Extents *extents, Point *at, const double *s);
 
 /* At a newly accepted point: makes those columns zero that are still only rounding error. */
 void idle_arrive(IdleUnknowns *self, Point *at);

@@ -5,9 +5,11 @@
  *     repeat                                                                           MINIMIZING
  *       get the derivatives, build the model and the norm, and test for convergence
  *       try steps, which the step rule chooses and the model refines, until one is accepted
- *     until a test holds, the steps stall, or one seems to have met a kink
+ *     until a test holds, or the steps stall, crawl or seem to have met a kink
  *     make the checks that apply to that proposal (verification.c)                     VERIFYING
- *   until they ask for no better J and no more steps, and no probe of theirs is accepted
+ *     lighten any heavy residuals that they find, or raise those weights again (continuation.c)
+ *   until no weight changes, the checks ask for no better J and no more steps, and no probe of
+ *   theirs is accepted
  *   give the verdict
  *
  * A solve ends in one of three ways, and nothing takes an end back:
@@ -31,7 +33,9 @@ static Phase way_on(const Iteration *it) {
   const Proposal suspicion =
       verification_suspicion(&it->verification, it->current, &it->step, &it->outcome);
   if (suspicion.kind != GO_ON) return SUSPECT_KINK;
-  return stall_is_crawling(&it->stall) && continuation_can_begin(&it->continuation) ? SUSPECT_WEIGHTS : CHOOSE_STEP;
+  return stall_is_crawling(&it->stall) && continuation_can_begin(&it->continuation)
+             ? SUSPECT_WEIGHTS
+             : CHOOSE_STEP;
 }
 
 static bool step_is_negligible(const Iteration *it) {
@@ -39,10 +43,11 @@ static bool step_is_negligible(const Iteration *it) {
                                   it->context->control->stop_s);
 }
 
-/* A check must see c at the very point that it chose. And a magic step lowers the true f, not that of
- * a stage of a continuation. */
+/* A check must see c at the very point that it chose. And a magic step lowers the true f, not that
+ * of a stage of a continuation. */
 static bool offers_magic_step(const Iteration *it) {
-  return it->context->control->magic_step && it->stage == MINIMIZING && !it->continuation.is_relaxed;
+  return it->context->control->magic_step && it->stage == MINIMIZING &&
+         !it->continuation.is_relaxed;
 }
 
 static Phase after_trial(const Iteration *it) {
@@ -115,10 +120,12 @@ void iteration_begin(Iteration *it, const double *x) {
 
 Progress iteration_advance(Iteration *it, Request *request) {
   static PhaseHandler *const handlers[] = {[EVALUATE_START] = evaluate_start,
-                                           [MOVE_START] = move_start, [DIFFERENTIATE] = differentiate,
+                                           [MOVE_START] = move_start,
+                                           [DIFFERENTIATE] = differentiate,
                                            [ACCEPT] = accept_trial,
                                            [REFINE_JACOBIAN] = refine_jacobian,
-                                           [REWEIGH] = reweigh, [BUILD_MODEL] = build_model,
+                                           [REWEIGH] = reweigh,
+                                           [BUILD_MODEL] = build_model,
                                            [TEST_CONVERGENCE] = test_convergence,
                                            [CHOOSE_STEP] = choose_step,
                                            [REFINE_STEP] = refine_step,
@@ -128,10 +135,12 @@ Progress iteration_advance(Iteration *it, Request *request) {
                                            [CORRECT_TRIAL] = correct_trial,
                                            [REJECT] = reject_trial,
                                            [SUSPECT_KINK] = suspect_kink,
-                                           [SUSPECT_WEIGHTS] = suspect_weights, [PROPOSE_END] = propose_end,
+                                           [SUSPECT_WEIGHTS] = suspect_weights,
+                                           [PROPOSE_END] = propose_end,
                                            [VERIFY] = verify,
                                            [EVALUATE_SAMPLE] = evaluate_sample,
-                                           [DIFFERENTIATE_SAMPLE] = differentiate_sample, [GIVE_VERDICT] = give_verdict};
+                                           [DIFFERENTIATE_SAMPLE] = differentiate_sample,
+                                           [GIVE_VERDICT] = give_verdict};
   /* Only a trial point can be given up: the current one has nothing to fall back on. */
   Progress progress =
       request->failed && it->subject == it->current

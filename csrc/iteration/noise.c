@@ -29,7 +29,7 @@ void noise_measure(Noise *noise, const Extents *extents, const Point *at, const 
                    const Step *step) {
   double most_explained = 0;
   for (int j = 0; j < at->J.columns; j++) {
-    if (fabs(step->s[j]) > TINY_STEP * (extents->x[j] > 0 ? extents->x[j] : 1)) return;
+    if (fabs(step->s[j]) > TINY_STEP * point_size_of_unknown(at, extents, j)) return;
     most_explained += at->column_norms[j] * fabs(step->s[j]);
   }
   const double change = vector_distance(at->J.rows, trial->c, at->c);

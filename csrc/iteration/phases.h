@@ -8,8 +8,8 @@
 typedef Progress PhaseHandler(Iteration *it, Request *request);
 
 /* point_phases.c: arriving at a point, and testing it. */
-PhaseHandler evaluate_start, move_start, differentiate, accept_trial, refine_jacobian, reweigh, build_model,
-    test_convergence;
+PhaseHandler evaluate_start, move_start, differentiate, accept_trial, refine_jacobian, reweigh,
+    build_model, test_convergence;
 /* Forgets the last solve, and makes x the trial point. */
 void prepare_start(Iteration *it, const double *x);
 
@@ -23,6 +23,7 @@ Progress evaluate_residuals(Iteration *it, Request *request);
 void learn_from_trial(Iteration *it, const Point *trial);
 
 /* end_phases.c: verifying a proposal to end. */
-PhaseHandler suspect_kink, suspect_weights, propose_end, verify, evaluate_sample, differentiate_sample, give_verdict;
+PhaseHandler suspect_kink, suspect_weights, propose_end, verify, evaluate_sample,
+    differentiate_sample, give_verdict;
 
 #endif

@@ -41,7 +41,8 @@ Progress evaluate_start(Iteration *it, Request *request) {
   if (!it->resumed && limits_start(it->context) == HALTED) return HALTED;
   if (evaluate_residuals(it, request) == ASKING) return ASKING;
   if (it->steep_start.given) {
-    it->outcome.accepted = isfinite(it->trial->norm_c) && !steep_start_is_far(&it->steep_start, it->trial);
+    it->outcome.accepted =
+        isfinite(it->trial->norm_c) && !steep_start_is_far(&it->steep_start, it->trial);
     return DONE;
   }
   if (!isfinite(it->trial->norm_c))
@@ -75,10 +76,14 @@ Progress differentiate(Iteration *it, Request *request) {
     const bool is_steep = it->steep_start.given || (culprit == NLS_EVAL_J && !request->failed);
     return culprit && !is_steep ? halt_for_evaluation(it->context, culprit, where) : DONE;
   }
-  it->diverged = !culprit && acceptance_finds_divergence(&it->acceptance, &it->extents, it->box, it->current, it->trial);
+  it->diverged = !culprit && acceptance_finds_divergence(&it->acceptance, &it->extents, it->box,
+                                                         it->current, it->trial);
   if (culprit || it->diverged)
     it->outcome =
         acceptance_test(&it->acceptance, &it->noise, &it->stall, it->current, NULL, &it->step);
+  else if (it->stage == MINIMIZING)
+    it->outcome.accepted =
+        !acceptance_finds_steeper(&it->noise, it->current, it->trial, &it->outcome);
   return DONE;
 }
 
@@ -87,7 +92,8 @@ Progress differentiate(Iteration *it, Request *request) {
 static void restart_step_rule(Iteration *it) {
   const bool unlimited = !it->norm.x_has_size && minimizer_is_expensive(it->stepper);
   const double length = unlimited ? INFINITY : it->norm.first_length;
-  it->globalization->table->restart(it->globalization, smaller(it->continuation.first_length * it->norm.conversion, length));
+  it->globalization->table->restart(
+      it->globalization, smaller(it->continuation.first_length * it->norm.conversion, length));
   it->continuation.first_length = INFINITY;
 }
 
@@ -133,8 +139,8 @@ Progress refine_jacobian(Iteration *it, Request *request) {
   return DONE;
 }
 
-/* All that was learnt of the sizes of c and J is forgotten. H is kept, since the multipliers that it
- * was made with are nearer to the new ones than c now is. */
+/* All that was learnt of the sizes of c and J is forgotten. H is kept, since the multipliers that
+ * it was made with are nearer to the new ones than c now is. */
 static void begin_stage(Iteration *it) {
   Continuation *continuation = &it->continuation;
   Differences *differences = it->derivatives.differences;
@@ -174,8 +180,10 @@ static Progress begin_building(Iteration *it) {
   if (differences) noise_note(&it->noise, differences_noise(differences));
   acceptance_arrive(&it->acceptance, at, it->step.predicted);
   /* A step that stopped short of a bound says nothing of what is left to gain. */
-  it->proposal = convergence_test_point(&it->convergence, at, from, it->approach.is_under_way ? NULL : &it->outcome);
-  if (continuation_confirms(&it->continuation, at, it->noise.level))
+  it->proposal = convergence_test_point(&it->convergence, at, from,
+                                        it->approach.is_under_way ? NULL : &it->outcome);
+  if (from && it->outcome.below_noise &&
+      continuation_confirms(&it->continuation, at, it->noise.level))
     it->proposal = (Proposal){.kind = STATIONARY, .cause = CAUSE_CONTINUATION};
   if (it->proposal.kind != GO_ON) return DONE;
   it->model->table->build(it->model, at, from);

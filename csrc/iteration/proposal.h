@@ -15,16 +15,17 @@ typedef struct Proposal {
     CRAWLING,         /* many steps in a row have gained little */
     STALLED, /* the steps get nowhere, or x is on a kink. The slopes are yet to be checked */
     /* The failures, which only a check can set: */
-    SLOPING, /* f can still fall along `unknown`, but no step there is accepted */
+    SLOPING,   /* f can still fall along `unknown`, but no step there is accepted */
     TOO_HEAVY, /* residual number `unknown` stops the steps, and may hide a way down */
-    PLATEAU  /* `unknown` has all but ceased to affect c, and f may fall further on */
+    PLATEAU    /* `unknown` has all but ceased to affect c, and f may fall further on */
   } kind;
   Cause cause; /* of WITHIN_TOLERANCE, ZERO_RESIDUAL and STATIONARY: the successes */
   int unknown;
   /* The test's factorization of J'J, if it has shown the columns of J that are not zero or held to
    * be independent; else NULL. */
   LinearSolver *full_rank_factor;
-  bool is_overdue; /* of CRAWLING: it has gone on for long */
+  bool is_on_few_kinks; /* so few that the checks have followed them all */
+  bool is_overdue;      /* of CRAWLING: it has gone on for long */
 } Proposal;
 
 /* The steps could go on, and will if the checks that this asks for find nothing. */
@@ -33,7 +34,8 @@ static inline bool proposal_is_suspicion(Proposal proposal) {
 }
 
 static inline bool proposal_is_success(Proposal proposal) {
-  return proposal.kind == WITHIN_TOLERANCE || proposal.kind == ZERO_RESIDUAL || proposal.kind == STATIONARY;
+  return proposal.kind == WITHIN_TOLERANCE || proposal.kind == ZERO_RESIDUAL ||
+         proposal.kind == STATIONARY;
 }
 
 #endif

@@ -16,6 +16,13 @@ static Point choose_relaxed_point(const Iteration *it) {
   return point.norm_c < it->best.norm_c ? point : it->best;
 }
 
+/* However low f is after such a step, only its derivatives can show that it is no freak. */
+static bool step_is_wild(const Iteration *it) {
+  for (int j = 0; j < it->n; j++)
+    if (move_is_wild(&it->extents, j, it->step.s[j])) return true;
+  return false;
+}
+
 static Point choose_point(const Iteration *it) {
   if (it->continuation.is_relaxed) return choose_relaxed_point(it);
   const Point *lowest = it->current;
@@ -24,11 +31,12 @@ static Point choose_point(const Iteration *it) {
   if (it->context->inform.status == NLS_CONVERGED && lowest->norm_c <= it->convergence.first_norm_c)
     return *lowest;
   if (lowest && it->best.norm_c < lowest->norm_c) lowest = &it->best;
-  const bool awaits_derivatives =
-      it->phase == DIFFERENTIATE && it->context->inform.status != NLS_CONVERGED;
+  const bool awaits_derivatives = it->phase == DIFFERENTIATE &&
+                                  it->context->inform.status != NLS_CONVERGED && !step_is_wild(it);
   if (lowest && !(awaits_derivatives && it->trial->norm_c < lowest->norm_c)) return *lowest;
 
-  return without_derivatives(!lowest && it->steep_start.given ? *it->steep_start.given : *it->trial);
+  return without_derivatives(!lowest && it->steep_start.given ? *it->steep_start.given
+                                                              : *it->trial);
 }
 
 Point iteration_conclude(Iteration *it) {

@@ -51,9 +51,11 @@ void report_trial(const Context *context, const Point *at, const Step *step,
 void report_stage(const Context *context, double cap) {
   if (context->verbosity < 1) return;
   if (isfinite(cap))
-    print_line(context, context->control->out, "        heavy residuals are lightened to %.0e times the others", cap);
+    print_line(context, context->control->out,
+               "        heavy residuals are lightened to %.0e times the others", cap);
   else
-    print_line(context, context->control->out, "        heavy residuals have their own weights again");
+    print_line(context, context->control->out,
+               "        heavy residuals have their own weights again");
 }
 
 void report_end(const Context *context) {

@@ -7,7 +7,9 @@
 
 void stall_restart(Stall *stall) { *stall = (Stall){.least_prediction = INFINITY}; }
 
-void stall_clear(Stall *stall) { *stall = (Stall){.least_prediction = INFINITY, .slow_trials = stall->slow_trials}; }
+void stall_clear(Stall *stall) {
+  *stall = (Stall){.least_prediction = INFINITY, .slow_trials = stall->slow_trials};
+}
 
 void stall_record(Stall *stall, const Point *at, const Step *step, const Outcome *outcome) {
   const bool is_slow = !outcome->accepted || outcome->decrease < SLOW_GAIN * point_objective(at);

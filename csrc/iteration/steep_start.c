@@ -1,12 +1,15 @@
 /* sqrt(D t) has an infinite slope at D = 0, and sqrt(a^2 + b^2) has none at a = b = 0. Differences
  * give a finite secant there, but exact derivatives give no J to step by. Such points are isolated,
- * or on the edge of c's domain, so the unknowns whose columns are not finite are moved a little: all
- * up, then all down, and then with mixed signs. No two moves are equal, because of sqrt(a - b). */
+ * or on the edge of c's domain, so the unknowns whose columns are not finite are moved a little:
+ * all up, then all down, and then with mixed signs. No two moves are equal, because of sqrt(a - b).
+ */
 #include "iteration/steep_start.h"
 
 #include "iteration/tuning.h"
 
-void steep_start_begin(SteepStart *self, const Point *given) { *self = (SteepStart){.given = given}; }
+void steep_start_begin(SteepStart *self, const Point *given) {
+  *self = (SteepStart){.given = given};
+}
 
 bool steep_start_is_far(const SteepStart *self, const Point *tried) {
   const Point *given = self->given;

@@ -17,7 +17,8 @@ void steep_start_begin(SteepStart *self, const Point *given);
 /* Whether a point that has been chosen changes c too much to stand for the start. */
 bool steep_start_is_far(const SteepStart *self, const Point *tried);
 
-/* Sets the next x to try: nearer in the same direction, or in another. Returns false if none is left.
+/* Sets the next x to try: nearer in the same direction, or in another. Returns false if none is
+ * left.
  */
 bool steep_start_choose(SteepStart *self, const Box *box, bool nearer, double *x);
 

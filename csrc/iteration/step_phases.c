@@ -134,6 +134,18 @@ void learn_from_trial(Iteration *it, const Point *trial) {
   it->globalization->table->adapt(it->globalization, &step, &it->outcome);
 }
 
+/* The step's length was not at fault, so the step rule learns nothing. The difference steps that
+ * were found at the trial would not suit any sensible point. */
+static Progress set_idle_aside(Iteration *it) {
+  it->restart = it->current->J.form != IMPLICIT;
+  if (it->restart)
+    idle_set_aside(&it->idle, &it->extents, it->current, it->step.s);
+  else
+    norm_hold(&it->norm, it->idle.is_idle);
+  if (it->derivatives.differences) differences_forget(it->derivatives.differences);
+  return DONE;
+}
+
 Progress reject_trial(Iteration *it, Request *request) {
   (void)request;
   const Point *trial = isfinite(it->outcome.decrease) ? it->trial : NULL;
@@ -142,9 +154,9 @@ Progress reject_trial(Iteration *it, Request *request) {
   if (it->stage == VERIFYING) return DONE;
   /* The fault may lie with a J that is about to be refined, and not with the step's length. */
   if (accuracy_wants_more(&it->derivatives.accuracy, it->current)) return DONE;
-  it->restart = idle_set_aside(&it->idle, &it->extents, it->current, it->diverged ? it->trial : NULL, it->step.s);
-  if (it->restart && it->derivatives.differences) differences_forget(it->derivatives.differences);
-  if (it->restart) return DONE;
+  if (idle_find(&it->idle, &it->extents, it->current, it->diverged ? it->trial : NULL, it->step.s,
+                it->acceptance.is_at_start))
+    return set_idle_aside(it);
   learn_from_trial(it, trial);
   if (it->outcome.ratio < DISASTROUS_RATIO) norm_restrain(&it->norm, it->step.s);
   if (it->model->table->reject) it->model->table->reject(it->model, it->current, trial);

@@ -5,8 +5,8 @@
 
 /* The start */
 
-/* An unknown with an infinite slope is moved by this share of itself, or of a unit if it is zero. The
- * move shrinks by the same factor while it changes c by more than the second share, */
+/* An unknown with an infinite slope is moved by this share of itself, or of a unit if it is zero.
+ * The move shrinks by the same factor while it changes c by more than the second share, */
 static const double START_MOVE = 1e-6, START_CHANGE = 0.1;
 /* but not beyond any sensible unit, nor beyond what an unknown that is not zero can show. */
 static const double LEAST_START_MOVE = 1e-29, LEAST_SHOWN = 1e-14;
@@ -31,9 +31,13 @@ static const double COLLAPSE = 1e-6, WHOLE_MOVE = 0.99;
 /* So it has if its new column says that its move changed c this many times more than the old one
  * did, or c's size: the step has landed by luck, as one from the top of a cosine does. */
 static const double EXPLOSION = 1e4;
+/* Less is allowed to a first step, since a start often leaves some unknown all but idle. */
+static const double FIRST_EXPLOSION = 100;
 /* A step that makes a column collapse by landing on a bound is rejected this many times. The answer
  * may well be there, as an amplitude of zero is, but a first long step should not decide that. */
 enum { MOST_BOUND_REJECTIONS = 4 };
+/* Below the noise in f, a step that makes the gradient this many times larger has overshot. */
+static const double STEEPER = 4;
 /* Below this ratio a step raised f by more than it promised to lower it, and the norm is to blame.
  */
 static const double DISASTROUS_RATIO = -1;
@@ -42,7 +46,8 @@ static const double DISASTROUS_RATIO = -1;
 
 /* A step closes in on a bound if it leaves less than this share of the way there. */
 static const double CLOSING_IN = 0.5;
-/* It has gone as foreseen if its decrease, and the unknown's column of J, are right to this share. */
+/* It has gone as foreseen if its decrease, and the unknown's column of J, are right to this share.
+ */
 static const double WELL_FORESEEN = 0.25;
 /* After the first number in a row a bound counts as active though its multiplier be zero, and after
  * the second though the model be poor. A first guess is seldom out by as many factors of ten. */
@@ -53,14 +58,14 @@ enum { STEPS_TO_A_BOUND = 3, MOST_STEPS_TO_A_BOUND = 10 };
 /* A failed step that moved an unknown by this many times its size, and by as many units, shows that
  * its column of J is next to nothing. The unit stands in for a size that is zero, or rounding. */
 static const double WILD_MOVE = 1e6;
-/* One that has a size is set aside only if c has this cosine with another column. Otherwise the norm
- * can restrain it, and no other step is waiting. */
+/* One that has a size is set aside only if c has this cosine with another column. Otherwise the
+ * norm can restrain it, and no other step is waiting. */
 static const double OTHERS_CAN_GAIN = 1e-3;
 /* A move from zero by this many units comes of a column that is only rounding error. It stays zero
  * at later points, until it has grown by more than rounding errors differ. */
 static const double MOVE_FROM_ROUNDING = 1e9, STILL_ROUNDING = 1e3;
-/* Each time costs a trial, and what the steps had taught. An unknown that stays idle for longer than
- * this is merely faint. */
+/* Each time costs a trial, and what the steps had taught. An unknown that stays idle for longer
+ * than this is merely faint. */
 enum { MOST_SET_ASIDE = 3 };
 
 /* Corrections */
@@ -111,8 +116,8 @@ static const double WORTHWHILE_GAIN = 1e-10;
  * one, of noise or of a wrong J. To wait for a stall would take a hundred more, each across the
  * kink. */
 static const double SHORT_STEP = 0.1;
-/* A kink is slight if it changes the slopes of c by less than this share, as one sample of many does
- * when it crosses the grid of an interpolation. There are then more like it close by. */
+/* A kink is slight if it changes the slopes of c by less than this share, as one sample of many
+ * does when it crosses the grid of an interpolation. There are then more like it close by. */
 static const double SLIGHT_BEND = 0.1;
 /* It must be in fewer than this share of the residuals, or it may be noise. */
 static const double FEW_ROWS = 0.05;
@@ -126,6 +131,9 @@ static const double BACKTRACKING = 0.25;
 static const double STATIONARY_COSINE = 1e-6;
 /* A column of J has vanished once it is this share of the largest that it has been. */
 static const double VANISHED_COLUMN = 1e-3;
+/* A probe that raises f this many times over has met a wall, and no parabola describes the way
+ * there. */
+static const double LARGEST_RISE = 1e4;
 /* An unknown on a bound has no slope if a move of its own size would change f by this share. */
 static const double NO_SLOPE = 1e-6;
 
@@ -135,17 +143,18 @@ static const double NO_SLOPE = 1e-6;
  * rows are then looked at, and again each time that the count has doubled. */
 enum { CRAWLING_TRIALS = 10 };
 static const double SLOW_GAIN = 0.05;
-/* Heavy rows hold at most this share of f. Satisfied ones hold this share of an average row's part. */
+/* Heavy rows hold at most this share of f. Satisfied ones hold this share of an average row's part.
+ */
 static const double SHARE_IN_HEAVY_ROWS = 0.1;
 /* So many powers of two with no row of that size set the rows above apart. */
 enum { GAP_IN_BITS = 5 };
-/* Rows this many times heavier than the light ones make the steps crawl, and can hide a slope from the
- * stopping tests. At the second number the stages cost more than a short crawl, and so they wait for
- * the third number of slow trials. */
+/* A row is nearly satisfied if a move by this share of x could make it zero. */
+static const double NEARLY_SATISFIED = 1e-3;
+/* Rows this many times heavier than the light ones make the steps crawl, and can hide a slope from
+ * the stopping tests. At the second number the stages cost more than a short crawl, and so they
+ * wait for the third number of slow trials. */
 static const double HEAVY = 1e4, RATHER_HEAVY = 30;
 enum { LONG_CRAWL = 80 };
-/* A residual with no slope may be one-sided, and on its kink, if it is below this share of c. */
-static const double ON_THE_KINK = 1e-3;
 /* The light rows all but ignore an unknown that has less than this share of their size. */
 static const double FAINT_IN_LIGHT_ROWS = 1e-4;
 /* The heaviness in the first stage, at which a valley is still wide, and its rise at each stage. A
@@ -153,19 +162,26 @@ static const double FAINT_IN_LIGHT_ROWS = 1e-4;
 static const double FIRST_CAP = 3, STAGE_FACTOR = 10;
 /* Beyond this a stage's own tests could be deceived, and its minimum would be no evidence. */
 static const double LAST_CAP = 1e6;
+/* Below this cap, a stage has not converged if c has the second number over the cap as its cosine
+ * with a column of J. A move along the valley could then gain the square of that, as a share of f.
+ */
+static const double CAP_FOR_SLOPES = 1e3, STAGE_COSINE = 1e-2;
 /* Once the heavy rows hold this share of f, the true weights raise the minimum by about as much. */
 static const double LAST_STAGE_SHARE = 1e-7;
 /* A minimum within this share of that of the last stage is confirmed by it. */
 static const double CONFIRMED_GAP = 1e-6;
-/* The first step with the true weights need only satisfy the heavy rows again, and is held to this many
- * times their norm. A longer one would move along the valley, on no evidence but rounding error. */
+/* The first step with the true weights need only satisfy the heavy rows again, and is held to this
+ * many times their norm. A longer one would move along the valley, on no evidence but rounding
+ * error. */
 static const double LAST_STEP = 10;
-/* Without that, the stages are gone through again from a higher cap, up to this many times in all. */
+/* Without that, the stages are gone through again from a higher cap, up to this many times in all.
+ */
 enum { MOST_ROUNDS = 3 };
 
 /* Saddles */
 
-/* Two moves that agree to this share are alike. Rounding, or differences, break a symmetry by less. */
+/* Two moves that agree to this share are alike. Rounding, or differences, break a symmetry by less.
+ */
 static const double SAME_MOVE = 1e-10, SAME_MOVE_BY_DIFFERENCES = 1e-6;
 /* Among many unknowns the share is smaller, so that a coincidence stays about this unlikely. */
 static const double CHANCE_OF_SAME_MOVE = 1e-4;
@@ -175,7 +191,13 @@ enum { FARTHEST_TWIN = 8 };
 static const double TELLING_STEP = 1e-2;
 /* With more unknowns than this a solve has too few steps for their span to tell anything. */
 enum { MOST_UNKNOWNS_TRACED = 12 };
-/* The gradient is sampled this share of a long move away, which differences of c can still resolve. */
+/* A symmetry also makes an unknown's column orthogonal to the steps' effect, to within this cosine.
+ */
+static const double DECOUPLED = 1e-4;
+/* If H has no more than this share of the curvature along a random direction, c is linear. */
+static const double ONLY_LINEAR = 1e-9;
+/* The gradient is sampled this share of a long move away, which differences of c can still resolve.
+ */
 static const double CURVATURE_SAMPLE = 1e-3;
 /* The search for negative curvature misses it with about the root of this chance, */
 static const double MISSED_SADDLE = 1e-6;

@@ -1,27 +1,34 @@
 /* The checks that a proposal must pass, in order, and the proposals to which each applies:
  *
- * 1. The Jacobian: all. Forward differences are refined if their error could matter.
- * 2. Kinks: OBSTRUCTED; STALLED with a slope; STALLED or STATIONARY with a poor difference or a
- *    zero column. On a kink with no way down it becomes STALLED. With no kink, OBSTRUCTED is
- *    dropped and the steps go on.
- * 3. Slopes: STALLED, which becomes STATIONARY, SLOPING or PLATEAU.
- * 4. Zero columns: STATIONARY and WITHIN_TOLERANCE.
- * 5. Saddles: STATIONARY, unless J is known to have full rank.
+ * 1. Heavy residuals: CRAWLING, which is dropped if there are none; and any other, unless J is
+ * known to have full rank. If there are some, the steps start again with lighter weights.
+ * 2. The Jacobian: all but NEARLY_DONE. Forward differences are refined if their error could
+ * matter.
+ * 3. Kinks: OBSTRUCTED and NEARLY_DONE; STALLED with a slope; STALLED or STATIONARY with a poor
+ *    difference or a zero column. On a kink with no way down it becomes STALLED, and among
+ * negligible ones STATIONARY. With no kink, the first two are dropped and the steps go on.
+ * 4. Slopes: STALLED, which becomes STATIONARY, SLOPING or PLATEAU.
+ * 5. Zero columns: STATIONARY and WITHIN_TOLERANCE.
+ * 6. Saddles in the null space of J: STATIONARY, unless J is known to have full rank.
+ * 7. Negative curvature: STATIONARY, if the steps show a symmetry or check 6 could not decide.
  *
- * Checks 2, 4 and 5 are skipped if c is lost in its noise, and in the inner solve of a tensor
- * model. A smooth minimum at which J has full rank needs no evaluation from the last four. */
+ * Checks 3 and 5 to 7 are skipped if c is lost in its noise, and in the inner solve of a tensor
+ * model. A smooth minimum at which J has full rank, and that no symmetry led to, needs no
+ * evaluation but those of check 2. */
 #include "iteration/verification.h"
 
 #include <assert.h>
 
 void verification_create(Verification *self, Arena *arena, Candidate candidate,
                          Minimizer *minimizer, Accuracy *accuracy, Continuation *continuation) {
-  *self = (Verification){.candidate = candidate, .accuracy = accuracy, .continuation = continuation};
+  *self =
+      (Verification){.candidate = candidate, .accuracy = accuracy, .continuation = continuation};
   heavy_residuals_create(&self->heavy, arena, continuation, candidate.n, candidate.m);
   kinks_create(&self->kinks, &candidate.context->host->blas, arena, candidate.n, candidate.m);
   saddle_create(&self->saddle, arena, minimizer, candidate.n, candidate.m);
-  symmetry_create(&self->symmetry, arena, candidate.n);
-  negative_curvature_create(&self->curvature, &candidate.context->host->blas, arena, candidate.n, candidate.m);
+  symmetry_create(&self->symmetry, arena, candidate.n, candidate.m);
+  negative_curvature_create(&self->curvature, &candidate.context->host->blas, arena, candidate.n,
+                            candidate.m);
 }
 
 void verification_restart(Verification *self) {
@@ -38,11 +45,11 @@ void verification_note_step(Verification *self, const Point *at, const Step *ste
 void verification_forget_steps(Verification *self) { self->candidate.least_objective = -INFINITY; }
 
 static bool is_confirmed(const Verification *self, const Point *at) {
-  return continuation_confirms(self->continuation, at, NOISE_MARGIN * self->candidate.noise->level);
+  return continuation_confirms(self->continuation, at, self->candidate.noise->level);
 }
 
 static int kind_suspected(const Verification *self, Point *at, const Step *step,
-                           const Outcome *outcome) {
+                          const Outcome *outcome) {
   const Context *context = self->candidate.context;
   const bool fell_short =
       isfinite(outcome->ratio) && outcome->ratio < context->control->eta_very_successful;
@@ -53,7 +60,8 @@ static int kind_suspected(const Verification *self, Point *at, const Step *step,
   if (!outcome->accepted && !self->was_nearly_done && candidate.m >= ROWS_FOR_SLIGHT_KINKS &&
       kink_survey_expects_no_gain(&candidate) && slopes_remain(&candidate))
     return NEARLY_DONE;
-  const bool is_short = !step_is_free(step, DOMINANT_SHIFT) && kink_survey_covers(&candidate, step->s, SHORT_STEP);
+  const bool is_short =
+      !step_is_free(step, DOMINANT_SHIFT) && kink_survey_covers(&candidate, step->s, SHORT_STEP);
   return is_short && slopes_remain(&candidate) ? OBSTRUCTED : GO_ON;
 }
 
@@ -68,34 +76,40 @@ void verification_begin(Verification *self, Point *at, const Point *trial, Propo
   self->candidate.at = at;
   self->candidate.trial = trial;
   self->candidate.proposal = proposal;
-  self->kinks.survey.found = false;
-  self->saddle.count = 0;
   self->was_nearly_done |= proposal.kind == NEARLY_DONE;
-  if (!is_confirmed(self, at)) return;
-  /* The checks were made in the last stage, where they could see. */
+  if (!is_confirmed(self, at)) {
+    self->kinks.survey.found = false;
+    self->saddle.count = 0;
+    return;
+  }
+  /* The checks were made in the last stage, where they could see, and their findings stand. */
   self->check = ALL_CHECKED;
-  if (!proposal_is_success(proposal)) self->candidate.proposal = (Proposal){.kind = STATIONARY, .cause = CAUSE_CONTINUATION};
+  if (!proposal_is_success(proposal))
+    self->candidate.proposal = (Proposal){.kind = STATIONARY, .cause = CAUSE_CONTINUATION};
 }
 
 /* Heavy rows make J all but singular; and their rounding error can hold an unknown on a bound. */
 static bool has_reliable_test(const Verification *self) {
   const Candidate *candidate = &self->candidate;
-  for (int j = 0; candidate->box && j < candidate->n; j++)
-    if (is_on_bound(candidate, j) && !box_fixes(candidate->box, j)) return false;
+  for (int j = 0; candidate->box && j < candidate->n; j++) {
+    const Point *at = candidate->at;
+    const double doubt =
+        at->column_norms[j] * (at->norm_c / HEAVY + NOISE_MARGIN * candidate->noise->level);
+    if (is_on_bound(candidate, j) && !box_fixes(candidate->box, j) && fabs(at->g[j]) < doubt)
+      return false;
+  }
   return candidate->proposal.full_rank_factor != NULL;
 }
 
 static bool may_have_heavy_residuals(const Verification *self) {
   const Proposal *proposal = &self->candidate.proposal;
-  const bool is_by_residuals = self->candidate.at->norm_c == 0 || (proposal->kind == WITHIN_TOLERANCE &&
-      (proposal->cause == CAUSE_SMALL_RESIDUALS || proposal->cause == CAUSE_SMALL_LARGEST_RESIDUAL));
-  return self->continuation->is_possible && !self->continuation->is_relaxed && !continuation_ended_light(self->continuation) && !has_reliable_test(self) && !is_by_residuals && proposal->kind != NEARLY_DONE;
-}
-
-/* The stages are costly, and so a moderate weight is blamed only once the steps are in real trouble. */
-static double least_heaviness(const Candidate *candidate) {
-  const bool is_stuck = candidate->proposal.kind == STALLED && slopes_remain(candidate);
-  return is_stuck || candidate->proposal.is_overdue ? RATHER_HEAVY : HEAVY;
+  const bool is_by_residuals =
+      self->candidate.at->norm_c == 0 ||
+      (proposal->kind == WITHIN_TOLERANCE && (proposal->cause == CAUSE_SMALL_RESIDUALS ||
+                                              proposal->cause == CAUSE_SMALL_LARGEST_RESIDUAL));
+  return self->continuation->is_possible && !self->continuation->is_relaxed &&
+         !continuation_ended_light(self->continuation) && !has_reliable_test(self) &&
+         !is_by_residuals && proposal->kind != NEARLY_DONE;
 }
 
 static Progress check_weights(Verification *self, Request *request) {
@@ -154,8 +168,8 @@ static Progress check_kinks(Verification *self, Request *request) {
   return DONE;
 }
 
-/* A solve that starts at its solution is common, and is to be cheap. One that starts on a saddle has
- * most often been given round numbers, at which the gradient is exactly zero. */
+/* A solve that starts at its solution is common, and is to be cheap. One that starts on a saddle
+ * has most often been given round numbers, at which the gradient is exactly zero. */
 static bool may_be_at_saddle(Verification *self) {
   const Candidate *candidate = &self->candidate;
   if (kinks_found(&self->kinks) || candidate->proposal.cause == CAUSE_SLIGHT_KINKS) return false;
@@ -174,7 +188,8 @@ static bool check_applies(Verification *self) {
   switch (self->check) {
   case CHECK_WEIGHTS: return kind == CRAWLING || may_have_heavy_residuals(self);
   case CHECK_JACOBIAN: return kind != NEARLY_DONE;
-  case CHECK_KINKS: return proposal_is_suspicion(candidate->proposal) || (can_gain && may_be_at_kink(self));
+  case CHECK_KINKS:
+    return proposal_is_suspicion(candidate->proposal) || (can_gain && may_be_at_kink(self));
   case CHECK_SLOPES: return kind == STALLED;
   case CHECK_ZERO_COLUMNS: return can_gain && (kind == STATIONARY || kind == WITHIN_TOLERANCE);
   case CHECK_SADDLE: return can_gain && kind == STATIONARY && saddle_may_have_null_space(candidate);
@@ -189,7 +204,10 @@ static void begin_next_check(Verification *self) {
   do self->check++;
   while (self->check != ALL_CHECKED && !check_applies(self));
   switch (self->check) {
-  case CHECK_WEIGHTS: heavy_residuals_begin(&self->heavy, &self->candidate, least_heaviness(&self->candidate)); break;
+  case CHECK_WEIGHTS:
+    heavy_residuals_begin(&self->heavy, &self->candidate,
+                          self->candidate.proposal.is_overdue ? RATHER_HEAVY : HEAVY);
+    break;
   case CHECK_KINKS: kinks_begin(&self->kinks); break;
   case CHECK_SLOPES: slopes_begin(&self->slopes, kinks_found(&self->kinks)); break;
   case CHECK_ZERO_COLUMNS: zero_columns_begin(&self->zero_columns); break;
@@ -224,6 +242,8 @@ Progress verification_advance(Verification *self, Request *request) {
     if (progress != DONE || self->candidate.need != NEEDS_NOTHING) return progress;
     begin_next_check(self);
   }
+  self->candidate.proposal.is_on_few_kinks =
+      kinks_found(&self->kinks) && self->kinks.survey.kink_count < MOST_KINKS;
   return DONE;
 }
 

@@ -28,7 +28,7 @@ typedef struct Verification {
   Check check;
   Candidate candidate;
   Accuracy *accuracy;
-  bool follows_kink; /* the last survey found one, and so any rejected step is suspect */
+  bool follows_kink;    /* the last survey found one, and so any rejected step is suspect */
   bool was_nearly_done; /* that is proposed only once */
   Continuation *continuation;
   HeavyResiduals heavy;
@@ -54,7 +54,7 @@ void verification_forget_steps(Verification *self);
 /* The proposal that the last step, to or from this point, is reason for: OBSTRUCTED, NEARLY_DONE or
  * none. */
 Proposal verification_suspicion(const Verification *self, Point *at, const Step *step,
-                           const Outcome *outcome);
+                                const Outcome *outcome);
 
 /* `trial` is where the iteration will put the probes and samples. */
 void verification_begin(Verification *self, Point *at, const Point *trial, Proposal proposal);

@@ -10,6 +10,8 @@
 #include "base/vector.h"
 #include "matrix/structure.h"
 
+#include <float.h>
+
 /* D_j keeps at least this share of itself at each point, however fast |c| falls. */
 static const double LEAST_KEPT = 0.7;
 /* Once it is this many times the norm of its column, it halves at each point. */
@@ -173,6 +175,11 @@ void norm_restrain(Norm *norm, const double *s) {
     const double factor = smaller(move, larger(in_full, sqrt(move)));
     norm->restraint[j] = norm->scale[j] = smaller(factor * norm->scale[j], MOST_SCALE);
   }
+}
+
+void norm_hold(Norm *norm, const bool *marked) {
+  for (int j = 0; norm->metric.scale && j < norm->metric.n; j++)
+    if (marked[j]) norm->scale[j] = smaller(norm->scale[j] / square(DBL_EPSILON), MOST_SCALE);
 }
 
 Progress norm_advance(Norm *norm, Request *request) {

@@ -16,7 +16,7 @@ typedef struct Norm {
   /* Set at the first point: the length of a step that changes x by about its own size. */
   double first_length;
   double conversion; /* of a length in the units of c to this metric */
-  bool x_has_size; /* if not, that length is only a guess */
+  bool x_has_size;   /* if not, that length is only a guess */
   /* Set at the others: about how many times longer steps are now than in the last metric. It is 1
    * unless renormalize_weight is on. */
   double stretch;
@@ -47,5 +47,8 @@ Progress norm_advance(Norm *norm, Request *request);
 /* After a step that went badly wrong: the automatic norm charges more for the unknowns that it
  * moved by more than their own size, which a small column of J had made look cheap. */
 void norm_restrain(Norm *norm, const double *s);
+
+/* Makes a diagonal norm all but forbid moves of the marked unknowns, at this point alone. */
+void norm_hold(Norm *norm, const bool *marked);
 
 #endif

@@ -65,4 +65,10 @@ typedef struct Extents {
   double *x;            /* the largest magnitude that each unknown has had */
 } Extents;
 
+/* A cautious size for an unknown. If it has only been zero, that is a unit, or less if a shorter
+ * move would change c by its own norm. */
+static inline double point_size_of_unknown(const Point *at, const Extents *extents, int j) {
+  return extents->x[j] > 0 ? extents->x[j] : smaller(at->norm_c / at->column_norms[j], 1);
+}
+
 #endif

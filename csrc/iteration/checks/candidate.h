@@ -15,11 +15,11 @@
 typedef enum Need {
   NEEDS_NOTHING,
   NEEDS_JACOBIAN, /* from central differences, after which the point is tested again */
-  NEEDS_WEIGHTS,  /* those of the next stage of the continuation, with which the steps start again */
-  NEEDS_STEPS,    /* of the model, which go on with no restart */
-  NEEDS_PROBE,    /* a step that counts as an iteration, and is accepted if it gains `least_gain` */
-  NEEDS_SAMPLE,   /* an evaluation that only measures, as one for a difference does */
-  NEEDS_GRADIENT  /* a sample, and g there */
+  NEEDS_WEIGHTS, /* those of the next stage of the continuation, with which the steps start again */
+  NEEDS_STEPS,   /* of the model, which go on with no restart */
+  NEEDS_PROBE,   /* a step that counts as an iteration, and is accepted if it gains `least_gain` */
+  NEEDS_SAMPLE,  /* an evaluation that only measures, as one for a difference does */
+  NEEDS_GRADIENT /* a sample, and g there */
 } Need;
 
 /* The candidate for a solution is `at`, the current point. */
@@ -34,7 +34,7 @@ typedef struct Candidate {
 
   Point *at;
   double least_objective; /* to which the last whole step expected to bring f; or -INFINITY */
-  Proposal proposal; /* which a check may change */
+  Proposal proposal;      /* which a check may change */
   Need need;
   double *s, least_gain;
   const Point *trial; /* its norm_c is not finite if c is undefined there */

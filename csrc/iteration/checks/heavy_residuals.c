@@ -1,5 +1,5 @@
-/* The size of row i of J is |J_i X|, for a diagonal X of moves. It has the units of c, which all rows
- * share.
+/* The size of row i of J is |J_i X|, for a diagonal X of moves. It has the units of c, which all
+ * rows share.
  *
  *   with the sizes of the unknowns in X, sort the rows into heavy and light
  *   find the norms L of the columns of the light rows
@@ -8,8 +8,9 @@
  * The second measure depends on neither the units nor the origin of x.
  *
  * Constraints are the largest rows, and differ from data that merely count for much: they are fewer
- * than the unknowns, or far better satisfied than the rest. Rows are taken from the largest down for
- * as long as that is true of them. They are heavy if they hold little of f, or stand above a gap.
+ * than the unknowns, or far better satisfied than the rest. Rows are taken from the largest down
+ * for as long as that is true of them. They are heavy if they hold little of f, or if they stand
+ * above a gap and are nearly satisfied.
  *
  * A one-sided residual is dormant on one side of its kink: it is zero, and so is its row. A sample
  * downhill finds those that stop the steps. All are taken to be as heavy as the heaviest. */
@@ -22,7 +23,8 @@ enum { PRODUCTS = 6 };
 /* Sizes are sorted into bins by their powers of two, down from the largest. */
 enum { BINS = 64 };
 
-void heavy_residuals_create(HeavyResiduals *self, Arena *arena, Continuation *continuation, int n, int m) {
+void heavy_residuals_create(HeavyResiduals *self, Arena *arena, Continuation *continuation, int n,
+                            int m) {
   *self = (HeavyResiduals){.continuation = continuation};
   self->moves = RESERVE(arena, double, n);
   self->sizes = RESERVE(arena, double, m);
@@ -37,7 +39,8 @@ static Progress enter(HeavyResiduals *self, int phase) {
 }
 
 void heavy_residuals_begin(HeavyResiduals *self, const Candidate *candidate, double least) {
-  for (int j = 0; j < candidate->n; j++) self->moves[j] = size_of_unknown(candidate, j);
+  for (int j = 0; j < candidate->n; j++)
+    self->moves[j] = point_size_of_unknown(candidate->at, candidate->extents, j);
   self->least = least;
   self->light = self->woken = 0;
   self->seed = 1;
@@ -45,9 +48,8 @@ void heavy_residuals_begin(HeavyResiduals *self, const Candidate *candidate, dou
   enter(self, HEAVY_MEASURE_ROWS);
 }
 
-/* On the kink itself, rounding may put c and J on different sides. */
 static bool is_dormant(const HeavyResiduals *self, const Point *at, int i) {
-  return self->sizes[i] == 0 && fabs(at->c[i]) <= ON_THE_KINK * at->norm_c;
+  return self->sizes[i] == 0 && at->c[i] == 0;
 }
 
 static double size_of_light_rows(const Candidate *candidate, const double *sizes, double largest) {
@@ -60,9 +62,16 @@ static double size_of_light_rows(const Candidate *candidate, const double *sizes
     shares[bin] += square(at->c[i] / at->norm_c);
     counts[bin]++;
   }
+  /* Constraints may hold most of f while the steps crawl toward them, or by their rounding error.
+   */
+  const double most_violation = candidate->proposal.kind == CRAWLING
+                                    ? NEARLY_SATISFIED * largest
+                                    : NOISE_MARGIN * candidate->noise->level;
   int first_light = 0;
   for (int bin = 0, last_filled = 0; bin < BINS; bin++) {
-    if (share <= SHARE_IN_HEAVY_ROWS || (counts[bin] > 0 && bin - last_filled > GAP_IN_BITS)) first_light = bin;
+    const bool is_gap = counts[bin] > 0 && bin - last_filled > GAP_IN_BITS;
+    if (share <= SHARE_IN_HEAVY_ROWS || (is_gap && sqrt(share) * at->norm_c <= most_violation))
+      first_light = bin;
     if (counts[bin] > 0) last_filled = bin;
     share += shares[bin];
     count += counts[bin];
@@ -98,18 +107,20 @@ static Progress sample_downhill(HeavyResiduals *self, Candidate *candidate) {
   const Point *at = candidate->at;
   for (int j = 0; j < candidate->n; j++) {
     const double move = smaller(point_along_column(at, j) / at->column_norms[j], self->moves[j]);
-    candidate->s[j] = at->free_g[j] != 0 ? box_cut(candidate->box, j, -copysign(move, at->g[j])) : 0;
+    candidate->s[j] =
+        at->free_g[j] != 0 ? box_cut(candidate->box, j, -copysign(move, at->g[j])) : 0;
   }
-  if (vector_largest(candidate->n, candidate->s) == 0) return sort_rows(self, candidate);
   self->phase = HEAVY_TAKE_SAMPLE;
   return ask_for_sample(candidate);
 }
 
 static Progress take_sample(HeavyResiduals *self, const Candidate *candidate) {
   double share = 0;
-  for (int j = 0; j < candidate->n; j++) share = larger(fabs(candidate->s[j]) / self->moves[j], share);
+  for (int j = 0; j < candidate->n; j++)
+    share = larger(fabs(candidate->s[j]) / self->moves[j], share);
   for (int i = 0; i < candidate->m && isfinite(candidate->trial->norm_c); i++)
-    if (is_dormant(self, candidate->at, i) ) self->woken = larger(fabs(candidate->trial->c[i] - candidate->at->c[i]) / share, self->woken);
+    if (is_dormant(self, candidate->at, i))
+      self->woken = larger(fabs(candidate->trial->c[i]) / share, self->woken);
   return sort_rows(self, candidate);
 }
 
@@ -135,13 +146,15 @@ static Progress take_sizes(HeavyResiduals *self, Candidate *candidate) {
     any_dormant |= is_dormant(self, candidate->at, i);
   }
   if (self->light > 0) return conclude(self, candidate);
-  return any_dormant ? sample_downhill(self, candidate) : sort_rows(self, candidate);
+  const bool has_slope =
+      point_along_worst_column(candidate->at) > STATIONARY_COSINE * candidate->at->norm_c;
+  return any_dormant && has_slope ? sample_downhill(self, candidate) : sort_rows(self, candidate);
 }
 
 static Progress measure_rows(HeavyResiduals *self, Candidate *candidate, Request *request) {
   const Matrix *J = &candidate->at->J;
   if (J->form != IMPLICIT) {
-    vector_weigh(candidate->n, self->moves, self->moves, self->by_columns);
+    for (int j = 0; j < candidate->n; j++) self->by_columns[j] = square(self->moves[j]);
     matrix_multiply_squares(J, self->by_columns, self->sizes);
     return take_sizes(self, candidate);
   }
@@ -149,7 +162,8 @@ static Progress measure_rows(HeavyResiduals *self, Candidate *candidate, Request
   vector_random(candidate->n, &self->seed, self->by_columns);
   vector_weigh(candidate->n, self->moves, self->by_columns, self->by_columns);
   self->phase = HEAVY_TALLY_ROWS;
-  return multiply_or_ask(&candidate->context->host->blas, J, false, self->by_columns, self->by_rows, request);
+  return multiply_or_ask(&candidate->context->host->blas, J, false, self->by_columns, self->by_rows,
+                         request);
 }
 
 static Progress tally_rows(HeavyResiduals *self, Candidate *candidate) {
@@ -158,12 +172,14 @@ static Progress tally_rows(HeavyResiduals *self, Candidate *candidate) {
   return ++self->products < PRODUCTS ? RUNNING : take_sizes(self, candidate);
 }
 
-static Progress measure_columns(HeavyResiduals *self, const Candidate *candidate, Request *request) {
+static Progress measure_columns(HeavyResiduals *self, const Candidate *candidate,
+                                Request *request) {
   vector_random(candidate->m, &self->seed, self->by_rows);
   for (int i = 0; i < candidate->m; i++)
     if (self->continuation->heaviness[i] > 0) self->by_rows[i] = 0;
   self->phase = HEAVY_TALLY_COLUMNS;
-  return multiply_or_ask(&candidate->context->host->blas, &candidate->at->J, true, self->by_rows, self->by_columns, request);
+  return multiply_or_ask(&candidate->context->host->blas, &candidate->at->J, true, self->by_rows,
+                         self->by_columns, request);
 }
 
 /* An unknown that the light rows all but ignore is measured by its size, as before. */
@@ -172,7 +188,9 @@ static Progress tally_columns(HeavyResiduals *self, const Candidate *candidate) 
   self->phase = HEAVY_MEASURE_COLUMNS;
   if (++self->products < PRODUCTS) return RUNNING;
   for (int j = 0; j < candidate->n; j++) {
-    const double by_size = size_of_unknown(candidate, j) / self->light, norm = sqrt(self->moves[j]);
+    const double by_size =
+                     point_size_of_unknown(candidate->at, candidate->extents, j) / self->light,
+                 norm = sqrt(self->moves[j]);
     self->moves[j] = norm * by_size > FAINT_IN_LIGHT_ROWS ? 1 / norm : by_size;
   }
   return enter(self, HEAVY_MEASURE_ROWS);

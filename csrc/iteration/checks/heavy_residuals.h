@@ -14,21 +14,22 @@ typedef struct HeavyResiduals {
     HEAVY_TALLY_COLUMNS
   } phase;
   Continuation *continuation;
-  double least;     /* heaviness that matters to the caller */
-  double light;     /* the size of the largest light row; 0 until that is known */
-  double woken;     /* the size of the largest dormant row that the sample reached */
-  double *moves;    /* X */
-  double *sizes;    /* of the rows, under X */
+  double least;                 /* heaviness that matters to the caller */
+  double light;                 /* the size of the largest light row; 0 until that is known */
+  double woken;                 /* the size of the largest dormant row that the sample reached */
+  double *moves;                /* X */
+  double *sizes;                /* of the rows, under X */
   double *by_rows, *by_columns; /* the two sides of a product */
   int products;
   uint64_t seed;
   bool found;
 } HeavyResiduals;
 
-void heavy_residuals_create(HeavyResiduals *self, Arena *arena, Continuation *continuation, int n, int m);
+void heavy_residuals_create(HeavyResiduals *self, Arena *arena, Continuation *continuation, int n,
+                            int m);
 
-/* When the check is over, `found` says whether some row is heavier than `least`. The continuation then
- * has the heaviness of each. */
+/* When the check is over, `found` says whether some row is heavier than `least`. The continuation
+ * then has the heaviness of each. */
 void heavy_residuals_begin(HeavyResiduals *self, const Candidate *candidate, double least);
 Progress heavy_residuals_advance(HeavyResiduals *self, Candidate *candidate, Request *request);
 

@@ -162,8 +162,8 @@ static Progress next_unknown(KinkSurvey *self, Candidate *candidate) {
   return DONE;
 }
 
-/* Gauss-Newton's model, from either side of a kink that bends f upward, lies below f. So its minimum
- * bounds what is left to gain. */
+/* Gauss-Newton's model, from either side of a kink that bends f upward, lies below f. So its
+ * minimum bounds what is left to gain. */
 bool kink_survey_expects_no_gain(const Candidate *candidate) {
   const double f = point_objective(candidate->at);
   const double share = smaller(GAIN_AMONG_KINKS, TENTH_OF_AN_ERROR / candidate->m);

@@ -1,19 +1,21 @@
 /* The Hessian of f is B = J'J + H(x, c). Conjugate gradients on B p = r cannot reduce the part of r
  * along an eigenvector whose eigenvalue is negative, unless they meet a direction with p'B p < 0
- * (Royer, O'Neill and Wright). So from a random r they either converge, and x is a minimum, or find a
- * way down. Preconditioned by J'J, they converge in a step or two where H is small.
+ *. So from a random r they either converge, and x is a minimum, or find
+ * a way down. Preconditioned by J'J, they converge in a step or two where H is small.
  *
  * Each step needs B p. That is exact if H is known at x, and otherwise (g(x + t p) - g(x)) / t. */
 #include "iteration/checks/negative_curvature.h"
 
-void negative_curvature_create(NegativeCurvature *self, const Blas *blas, Arena *arena, int n, int m) {
+void negative_curvature_create(NegativeCurvature *self, const Blas *blas, Arena *arena, int n,
+                               int m) {
   cg_create(&self->cg, arena, n);
   product_create(&self->product, blas, arena, n, m);
   self->solution = ALLOCATE(arena, double, n);
   self->rows = ALLOCATE(arena, double, m);
 }
 
-/* A long move of an unknown: one that would change c by its own norm, or the unknown by its size. */
+/* A long move of an unknown: one that would change c by its own norm, or the unknown by its size.
+ */
 static double reach_of(const Candidate *candidate, int j) {
   const Point *at = candidate->at;
   const double size = size_of_unknown(candidate, j), by_effect = at->norm_c / at->column_norms[j];
@@ -31,7 +33,8 @@ static void clear_held(const Candidate *candidate, double *v) {
     if (is_on_bound(candidate, j)) v[j] = 0;
 }
 
-/* The variance of r is the preconditioner, so that every eigenvector has about the same part of it. */
+/* The variance of r is the preconditioner, so that every eigenvector has about the same part of it.
+ */
 void negative_curvature_begin(NegativeCurvature *self, const Candidate *candidate) {
   const Point *at = candidate->at;
   const int n = candidate->n;
@@ -52,7 +55,8 @@ void negative_curvature_begin(NegativeCurvature *self, const Candidate *candidat
   self->quadratic = gauss_newton_at(at);
   /* Under a robust loss H leaves out the loss's own curvature. */
   if (at->has_hessian && !at->stiffness) self->quadratic.extra = &at->H;
-  cg_begin(&self->cg, self->solution, MISSED_SADDLE / n, 0, smaller_int(n + 1, MOST_CURVATURE_STEPS));
+  cg_begin(&self->cg, self->solution, MISSED_SADDLE / n, 0,
+           smaller_int(n + 1, MOST_CURVATURE_STEPS));
   self->phase = NEGATIVE_SEARCH;
 }
 
@@ -66,12 +70,14 @@ static void precondition(NegativeCurvature *self, const Candidate *candidate) {
 
 /* The multiple of the direction that moves no unknown by more than this share of its reach, and
  * keeps within the bounds. */
-static double length_within(const NegativeCurvature *self, const Candidate *candidate, double share) {
+static double length_within(const NegativeCurvature *self, const Candidate *candidate,
+                            double share) {
   double length = INFINITY;
   for (int j = 0; j < candidate->n; j++) {
     const double p = self->cg.direction[j];
     if (p == 0) continue;
-    length = smaller(box_cut(candidate->box, j, copysign(share * reach_of(candidate, j), p)) / p, length);
+    length = smaller(box_cut(candidate->box, j, copysign(share * reach_of(candidate, j), p)) / p,
+                     length);
   }
   return length;
 }
@@ -100,15 +106,17 @@ static Progress search(NegativeCurvature *self, Candidate *candidate) {
   return DONE;
 }
 
-/* An unknown whose column is zero at a minimum is best left there, as Gauss-Newton's steps are slow to
- * bring it back. So the first probes leave out those that add to the curvature. */
+/* An unknown whose column is zero at a minimum is best left there, as Gauss-Newton's steps are slow
+ * to bring it back. So the first probes leave out those that add to the curvature. */
 static bool is_left_out(const NegativeCurvature *self, const Candidate *candidate, int j) {
-  return self->leaves_out && has_zero_column(candidate, j) && self->cg.direction[j] * self->cg.preconditioned[j] > 0;
+  return self->leaves_out && has_zero_column(candidate, j) &&
+         self->cg.direction[j] * self->cg.preconditioned[j] > 0;
 }
 
 /* The probe is shortened until it is accepted, or could gain nothing. */
 static Progress probe(NegativeCurvature *self, Candidate *candidate, double length) {
-  if (self->leaves_out && !(-self->cg.curvature * square(length) / 2 > worthwhile_gain(candidate))) {
+  if (self->leaves_out &&
+      !(-self->cg.curvature * square(length) / 2 > worthwhile_gain(candidate))) {
     self->leaves_out = false;
     length = length_within(self, candidate, 1);
   }
@@ -137,7 +145,8 @@ static Progress take_product(NegativeCurvature *self, Candidate *candidate) {
 }
 
 static Progress multiply(NegativeCurvature *self, Candidate *candidate, Request *request) {
-  return product_advance(&self->product, request) == ASKING ? ASKING : take_product(self, candidate);
+  return product_advance(&self->product, request) == ASKING ? ASKING
+                                                            : take_product(self, candidate);
 }
 
 /* Beside the edge of c's domain nothing can be told. */
@@ -145,10 +154,16 @@ static Progress take_gradient(NegativeCurvature *self, Candidate *candidate) {
   if (!isfinite(candidate->trial->norm_c)) return DONE;
   for (int j = 0; j < candidate->n; j++)
     self->cg.preconditioned[j] = (candidate->trial->g[j] - candidate->at->g[j]) / self->length;
+  const double curvature =
+      self->length * vector_dot(candidate->n, candidate->s, self->cg.preconditioned);
+  const double linear_part = square(trial_change(candidate));
+  if (self->cg.energy == 0 && fabs(curvature - linear_part) < ONLY_LINEAR * linear_part)
+    return DONE;
   return take_product(self, candidate);
 }
 
-Progress negative_curvature_advance(NegativeCurvature *self, Candidate *candidate, Request *request) {
+Progress negative_curvature_advance(NegativeCurvature *self, Candidate *candidate,
+                                    Request *request) {
   Progress progress = RUNNING;
   while (progress == RUNNING) switch (self->phase) {
     case NEGATIVE_SEARCH: progress = search(self, candidate); break;

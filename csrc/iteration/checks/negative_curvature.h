@@ -13,11 +13,13 @@ typedef struct NegativeCurvature {
   Product product;
   double *solution, *rows;
   bool leaves_out; /* the probe in hand is only a part of the direction */
-  double length; /* of the sample or the probe, as a multiple of the direction */
+  double length;   /* of the sample or the probe, as a multiple of the direction */
 } NegativeCurvature;
 
-void negative_curvature_create(NegativeCurvature *self, const Blas *blas, Arena *arena, int n, int m);
+void negative_curvature_create(NegativeCurvature *self, const Blas *blas, Arena *arena, int n,
+                               int m);
 void negative_curvature_begin(NegativeCurvature *self, const Candidate *candidate);
-Progress negative_curvature_advance(NegativeCurvature *self, Candidate *candidate, Request *request);
+Progress negative_curvature_advance(NegativeCurvature *self, Candidate *candidate,
+                                    Request *request);
 
 #endif

@@ -30,12 +30,14 @@ typedef struct Saddle {
 
 void saddle_create(Saddle *self, Arena *arena, Minimizer *minimizer, int n, int m);
 
-/* False if J is known to have full rank on the unknowns that can move. Gauss-Newton's steps are
- * then repelled by a saddle, so they come to one only from a start on it (see zero_columns.c). */
+/* False if J is known to have full rank on the unknowns that can move. For saddles of that kind,
+ * see symmetry.c. */
 bool saddle_may_have_null_space(const Candidate *candidate);
 
 /* After the check: whether f curved along the null space, which was too large to search in full. */
-static inline bool saddle_is_undecided(const Saddle *self) { return self->count == MOST_NULL_VECTORS; }
+static inline bool saddle_is_undecided(const Saddle *self) {
+  return self->count == MOST_NULL_VECTORS;
+}
 
 void saddle_begin(Saddle *self, const Candidate *candidate);
 Progress saddle_advance(Saddle *self, Candidate *candidate, Request *request);

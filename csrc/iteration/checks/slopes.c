@@ -8,6 +8,8 @@
 
 #include "iteration/idle.h"
 
+#include <float.h>
+
 /* The part of c along a column, below which that unknown has nothing to gain. */
 static double tolerance_of(const Candidate *candidate) {
   return larger(sqrt(2 * least_change(candidate)), STATIONARY_COSINE * candidate->at->norm_c);
@@ -72,7 +74,8 @@ static bool is_at_bottom(const Candidate *candidate) {
 }
 
 static Progress conclude(Candidate *candidate, int kind, int unknown) {
-  candidate->proposal = (Proposal){.kind = kind, .cause = CAUSE_ROUNDING_IN_OBJECTIVE, .unknown = unknown};
+  candidate->proposal =
+      (Proposal){.kind = kind, .cause = CAUSE_ROUNDING_IN_OBJECTIVE, .unknown = unknown};
   return DONE;
 }
 
@@ -93,12 +96,28 @@ static Progress probe_vanished(Slopes *self, Candidate *candidate) {
                              : conclude(candidate, STATIONARY, 0);
 }
 
+/* Shortened steps may come ever nearer to an active bound, until f cannot show what is left. */
+static bool is_all_but_on_bound(const Candidate *candidate, int j) {
+  const Point *at = candidate->at;
+  return fabs(at->g[j]) * box_room(candidate->box, at->x, j, -at->g[j]) <=
+         worthwhile_gain(candidate);
+}
+
+static Progress land(Slopes *self, Candidate *candidate, int j) {
+  const Point *at = candidate->at;
+  vector_zero(candidate->n, candidate->s);
+  candidate->s[j] = -copysign(box_room(candidate->box, at->x, j, -at->g[j]), at->g[j]);
+  self->phase = SLOPES_AFTER_LANDING;
+  return ask_for_probe(candidate, -least_change(candidate));
+}
+
 static Progress choose_probe(Slopes *self, Candidate *candidate) {
   const Point *at = candidate->at;
   while (self->count < MOST_SLOPES) {
     const int j = steepest(self, candidate);
     if (j < 0) break;
     self->tried[self->count++] = j;
+    if (is_all_but_on_bound(candidate, j)) return land(self, candidate, j);
     const double norm = at->column_norms[j],
                  move = move_alone(candidate, j, -at->g[j] / norm / norm);
     if (fabs(move) > candidate->context->control->stop_s * fabs(at->x[j]))
@@ -114,16 +133,19 @@ static Progress choose_probe(Slopes *self, Candidate *candidate) {
 static bool passes_zero(const Candidate *candidate) {
   const double *x = candidate->at->x, *s = candidate->s;
   for (int j = 0; j < candidate->n; j++)
-    if (s[j] != 0 && x[j] * (x[j] + s[j]) > 0) return false;
+    if (s[j] != 0 && x[j] * (x[j] + s[j]) > 0 && candidate->extents->x[j] > DBL_EPSILON)
+      return false;
   return true;
 }
 
 static Progress after_vanished(Slopes *self, Candidate *candidate) {
-  if (is_at_bottom(candidate)) return conclude(candidate, STATIONARY, 0);
+  const bool is_near = -trial_decrease(candidate) < LARGEST_RISE * point_objective(candidate->at);
+  if (is_near && is_at_bottom(candidate)) return conclude(candidate, STATIONARY, 0);
   const bool felt = fabs(trial_decrease(candidate)) > least_change(candidate);
   if (self->retries++ == MOST_RETRIES || !(felt || passes_zero(candidate)))
     return conclude(candidate, PLATEAU, self->vanished);
-  /* The last lengthening is to a unit at least, as the unknown's size may be only rounding error. */
+  /* The last lengthening is to a unit at least, as the unknown's size may be only rounding error.
+   */
   const double least = !felt && self->retries == MOST_RETRIES ? 1 : 0;
   for (double *s = candidate->s; s < candidate->s + candidate->n; s++) {
     const double length = larger(fabs(*s) * (felt ? SHORTENING : LENGTHENING), *s != 0 ? least : 0);
@@ -151,6 +173,7 @@ Progress slopes_advance(Slopes *self, Candidate *candidate) {
   switch (self->phase) {
   case SLOPES_AFTER_ONE: return after_one(self, candidate);
   case SLOPES_AFTER_VANISHED: return after_vanished(self, candidate);
+  case SLOPES_AFTER_LANDING: note_sloping(self); break;
   case SLOPES_CHOOSE: break;
   }
   return choose_probe(self, candidate);

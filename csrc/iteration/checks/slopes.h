@@ -8,7 +8,7 @@
 enum { MOST_SLOPES = 4 };
 
 typedef struct Slopes {
-  enum { SLOPES_CHOOSE, SLOPES_AFTER_ONE, SLOPES_AFTER_VANISHED } phase;
+  enum { SLOPES_CHOOSE, SLOPES_AFTER_ONE, SLOPES_AFTER_LANDING, SLOPES_AFTER_VANISHED } phase;
   const bool *at_kink;
   int tried[MOST_SLOPES], count; /* the unknowns that were moved alone */
   int sloping;  /* the first of them that f was not shown to be least along, or -1 */

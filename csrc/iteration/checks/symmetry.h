@@ -6,12 +6,13 @@
 
 typedef struct Symmetry {
   int n, count, most;
-  double *points; /* the first that were accepted; only the start, if there are many unknowns */
+  double *points;   /* the first that were accepted; only the start, if there are many unknowns */
   double *farthest; /* that each unknown has been from the start */
   double *basis;
+  double *image, *coupling; /* J d and J'J d, where d is the way from the start */
 } Symmetry;
 
-void symmetry_create(Symmetry *self, Arena *arena, int n);
+void symmetry_create(Symmetry *self, Arena *arena, int n, int m);
 
 /* Forgets the last solve. */
 static inline void symmetry_restart(Symmetry *self) { self->count = 0; }
