@@ -70,6 +70,7 @@ class Dataset:
     m: int
     n: int
     x: Array
+    z: Array  # the second predictor, or x again
     y: Array
     starts: Array  # 2 by n, the farther start first
     certified: Array
@@ -124,6 +125,7 @@ def load(name: str, second: bool = False) -> Dataset:
         m=m,
         n=n,
         x=x,
+        z=z,
         y=y,
         starts=np.array([far_start, near_start]),
         certified=certified,
