@@ -286,8 +286,12 @@ def test_a_start_that_is_not_finite_names_its_observation():
         survey.state()[0].solve()
     problem = nls.Problem()
     x = problem.unknowns([1.0, 0.0, 2.0])
-    problem.add(np.sqrt, x[[2, 0, 0, 1]])
-    with pytest.raises(ValueError, match=r"observation 3 of sqrt .* has a derivative that is not"):
+
+    def root(a):  # from 0 no move at all can be made
+        return np.sqrt(a) + np.sqrt(a * (a - 0.9))
+
+    problem.add(root, x[[2, 0, 0, 1]])
+    with pytest.raises(ValueError, match=r"observation 3 of root .* has a derivative that is not"):
         problem.solve()
     x.value[0] = np.inf
     with pytest.raises(ValueError, match=r"call 1 of unknowns must be finite.*\[0\] is inf"):

@@ -132,7 +132,7 @@ def test_tall_data_show_what_is_undetermined_or_undefined():
     assert got.inform.status == 0
     assert np.isfinite(np.diag(got.covariance.matrix)).tolist() == [False, False, True]
     assert solve("log(a - x)", "a", [19], x, y).inform.bad_eval == "eval_c"
-    assert solve("sqrt(a - x)", "a", [20], x, y).inform.bad_eval == "eval_j"
+    assert solve("sqrt(a - x) + sqrt(20 - a)", "a", [20], x, y).inform.bad_eval == "eval_j"
     assert solve("a*1e-170", "a", [1], x, 0 * y).inform.status == nls.Status.ILL_CONDITIONED
 
 

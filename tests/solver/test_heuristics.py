@@ -70,8 +70,11 @@ def test_a_step_that_switches_a_peak_off_is_not_rejected_for_ever(seed):
 
 def test_a_step_that_a_bound_cuts_short_does_not_shorten_the_next():
     problem = PROBLEMS["penalty_2_10"]
-    [box] = boxes.random_boxes(problem, 1)
-    assert nls.least_squares(problem.fun, problem.x0, problem.jac, box).nfev < 30
+    counts = [  # the last steps of any one solve turn on rounding
+        nls.least_squares(problem.fun, problem.x0, problem.jac, box).inform.iter
+        for box in boxes.random_boxes(problem, 40)
+    ]
+    assert np.mean(counts) < 27
 
 
 def test_a_step_onto_a_bound_is_taken_however_short():

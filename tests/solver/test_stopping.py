@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import nls
 from benchmarks.problems import mgh
 from nls import Status
 from tests.support import Quadrics, solve, worst_cosine
@@ -230,3 +231,24 @@ def test_random_problems(n, m, seed, curvature, undefined, model, linear_solver)
         )
     else:
         assert undefined or result.status == Status.ITERATION_LIMIT, result.message
+
+
+@pytest.mark.parametrize("control", [{}, {"linear_solver": "lanczos"}, {"jacobian_available": 0}])
+def test_very_precise_data_get_the_errors_that_nist_certifies(control):
+    """This is Lanczos1 from its first start: three decays, rounded to 13 digits."""
+    t = np.arange(24) / 20
+    exact = [0.0951, 0.8607, 1.5576] @ np.exp(-np.outer([1, 3, 5], t))
+    y = [float(f"{value:.12e}") for value in exact]
+    formula = "a*exp(-k*x) + b*exp(-l*x) + c*exp(-m*x)"
+    fit = nls.fit(formula, t, y, [1.2, 0.3, 5.6, 5.5, 6.5, 7.6], control=control)
+    assert fit.stderr[0] == pytest.approx(5.3347304234e-11, rel=0.02, abs=0)
+
+
+@pytest.mark.parametrize("scatter", [1e-9, 1e-10, 1e-11, 1e-12, 1e-13])
+@pytest.mark.parametrize("rate", [0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.5, 2])
+def test_the_residuals_of_precise_data_come_down_to_their_scatter(scatter, rate):
+    t = np.linspace(0, 10, 40)
+    errors = scatter * np.sin(np.arange(40.0) ** 2)
+    fit = nls.fit("a*exp(-k*x) + c", t, 3 * np.exp(-0.4 * t) + 1 + errors, [1, rate, 0])
+    J = np.column_stack([np.exp(-0.4 * t), t * np.exp(-0.4 * t), np.ones(40)])
+    assert fit.chisqr == pytest.approx(np.linalg.lstsq(J, errors, None)[1][0], rel=0.02, abs=0)

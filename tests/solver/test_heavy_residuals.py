@@ -1,0 +1,227 @@
+"""Constraints that are written as heavily weighted residuals."""
+
+from functools import cache, partial
+
+import numpy as np
+import pytest
+from scipy import optimize
+
+import nls
+from benchmarks.problems import constrained, mgh
+from tests.solver.forms import recorded, solve_in
+
+each = pytest.mark.parametrize
+PROBLEMS = {problem.name: problem for problem in constrained.PROBLEMS}
+WEIGHTS = [1e4, 1e6, 1e8, 1e10]
+
+
+def penalized(name, weight, form="dense", **options):
+    problem = PROBLEMS[name]
+    fun, jac = partial(problem.penalized, weight), partial(problem.penalized_jac, weight)
+    bounds = [np.broadcast_to(side, problem.x0.shape) for side in problem.bounds]
+    return solve_in(form, fun, problem.x0, jac, bounds, **options)
+
+
+def is_least(name, result):
+    """The violations are left out: rounding flows of 1e5 leaves 0.1 in them at a weight of 1e10."""
+    problem = PROBLEMS[name]
+    light = np.sum(np.square(problem.fun(result.x))) / 2
+    return (1 - 1e-3) * problem.cost <= light <= (1 + 1e-5) * problem.cost + 1e-12
+
+
+@each("name", PROBLEMS)
+@each("weight", WEIGHTS)
+@each(
+    ("form", "options"),
+    [("dense", {}), ("differences", {}), ("dense", {"spread": 5}), ("products", {})],
+)
+def test_the_constrained_minimum_is_found(name, weight, form, options):
+    result = penalized(name, weight, form, **options)
+    # A column of hs27 vanishes at its minimum, where Gauss-Newton's steps may not settle.
+    assert result.success or name == "hs27", result.message
+    assert is_least(name, result) or not result.success
+
+
+@each("name", ["hs6", "hs23", "hs42", "hs65", "hs77", "attitude"])
+@each(
+    "control",
+    [
+        {"model": "gauss_newton", "globalization": "trust_region"},
+        {"globalization": "dogleg"},
+        {"globalization": "line_search"},
+        {"model": "newton"},
+        {"model": "dgw"},
+        {"model": "tensor_gauss_newton"},
+        {"linear_solver": "cholesky"},
+        {"linear_solver": "svd"},
+        {"stop_f_relative": 1e-8},
+    ],
+    ids=str,
+)
+def test_every_method_finds_it(name, control):
+    result = penalized(name, 1e8, **control)
+    assert result.success, result.message
+    assert is_least(name, result)
+
+
+@each("name", ["hs42", "attitude"])
+def test_weights_that_are_given_apart_from_the_residuals(name):
+    problem = PROBLEMS[name]
+    fun, m = partial(problem.penalized, 1), len(problem.penalized(1, problem.x0))
+    with nls.Solver() as solver:
+        light = len(problem.fun(problem.x0))
+        solver.import_(len(problem.x0), m, w=np.where(np.arange(m) < light, 1, 1e16))
+        first, second = (solver.solve_with_mat(problem.x0, fun) for _ in range(2))
+    assert first.success
+    assert is_least(name, first)
+    assert first.c.tolist() == fun(first.x).tolist()
+    assert second.x.tolist() == first.x.tolist()
+
+
+def test_a_solver_forgets_the_weights_of_a_solve_that_was_cut_short():
+    problem = PROBLEMS["attitude"]
+    with nls.Solver(maxit=15) as solver:
+        solver.import_(4, 16)
+        solver.solve_with_mat(problem.x0, partial(problem.penalized, 1e8))
+        A = np.vander(np.arange(16.0), 4)
+        result = solver.solve_with_mat(np.zeros(4), lambda x: A @ x - np.sin(A[:, 2]), lambda x: A)
+    assert result.x == pytest.approx(np.linalg.lstsq(A, np.sin(A[:, 2]), None)[0])
+
+
+@each("maxit", range(10, 30, 2))
+def test_a_solve_that_is_cut_short_reports_the_true_cost(maxit):
+    problem, result = PROBLEMS["attitude"], penalized("attitude", 1e8, maxit=maxit)
+    costs = [np.sum(problem.penalized(1e8, x) ** 2) / 2 for x in (result.x, problem.x0)]
+    assert result.cost == pytest.approx(costs[0], rel=1e-9)
+    assert result.cost <= costs[1]
+
+
+def test_the_covariance_is_that_of_the_true_weights():
+    problem = PROBLEMS["attitude"]
+    fun, jac = partial(problem.penalized, 1e8), partial(problem.penalized_jac, 1e8)
+    result = nls.least_squares(fun, problem.x0, jac)
+    assert result.jac == pytest.approx(jac(result.x), rel=1e-12)
+
+
+@cache
+def joints_seen(count):
+    rng = np.random.default_rng(0)
+    heading = np.cumsum(rng.normal(0, 0.2, count))
+    links = np.column_stack([np.cos(heading), np.sin(heading)])
+    return np.cumsum(links, axis=0) + rng.normal(0, 0.2, (count, 2))
+
+
+@cache
+def least_cost_of_chain(count, slack):
+    """By the links' angles, and their lengths if they may be short, which needs no constraints."""
+    seen = joints_seen(count)
+
+    def misfit(p):
+        lengths = p[count + 1 :] if slack else 1
+        links = lengths * np.array([np.cos(p[2 : count + 1]), np.sin(p[2 : count + 1])])
+        return (np.cumsum(np.vstack([p[:2], links.T]), axis=0) - seen).ravel()
+
+    angles = np.arctan2(*np.diff(seen, axis=0).T[::-1])
+    start = np.concatenate([seen[0], angles, [0.99] * (count - 1) * slack])
+    upper = np.where(np.arange(len(start)) > count, 1, np.inf)
+    return optimize.least_squares(misfit, start, bounds=(-np.inf, upper), ftol=1e-13).cost
+
+
+def chain(count, weight, slack=False, origin=0):
+    def link(a, b):
+        excess = (a - b) @ (a - b) - 1
+        return weight * (np.maximum(excess, 0) if slack else excess)
+
+    problem, seen = nls.Problem(), joints_seen(count) + origin
+    joints = problem.unknowns(seen)
+    problem.add(lambda joint, place: joint - place, joints, seen)
+    problem.add(link, joints[1:], joints[:-1])
+    return problem.solve()
+
+
+@each("weight", WEIGHTS)
+@each(("count", "slack"), [(30, False), (30, True), (120, False)])
+def test_a_chain_of_rigid_or_slack_links(weight, count, slack):
+    result = chain(count, weight, slack)
+    assert result.success, result.message
+    assert result.inform.obj == pytest.approx(least_cost_of_chain(count, slack), rel=2e-5)
+
+
+@each("weight", [1e4, 1e8])
+def test_a_long_chain_reaches_the_minimum_that_ipopt_finds(weight):
+    result = chain(300, weight)
+    assert result.success
+    assert result.inform.obj == pytest.approx(7.174036, abs=2e-6)
+    assert result.inform.iter < 350
+
+
+def test_links_that_are_still_far_from_rigid_when_the_steps_begin_to_crawl():
+    result = chain(1500, 1e6)
+    assert result.success
+    assert result.inform.iter < 600
+
+
+@each("weight", [1e6, 1e10])
+def test_a_stage_that_stalls_among_many_kinks_is_no_evidence(weight):
+    result = chain(3000, weight, slack=True)
+    assert not result.success or result.inform.obj < 74.843  # the least, to which 1e6 comes
+
+
+def test_a_weight_that_cannot_be_dealt_with_is_named():
+    """With a wrong J for the light residuals, no stage converges."""
+    problem = PROBLEMS["attitude"]
+    wrong = np.cos(np.arange(64.0)).reshape(16, 4)
+    wrong[-1] = 1
+    result = nls.least_squares(
+        partial(problem.penalized, 1e8),
+        problem.x0,
+        lambda x: wrong * problem.penalized_jac(1e8, x),
+        control={"maxit": 100_000},
+    )
+    assert not result.success
+    assert "c[15] is so much heavier" in result.message
+
+
+def test_the_rows_of_a_narrow_peak_are_not_taken_for_constraints(capfd):
+    t = np.linspace(0, 100, 400)
+    y = 5 * np.exp(-((t - 50) ** 2) / 2) + 1e-4 * np.sin(np.arange(400.0) ** 2)
+
+    def fun(p):
+        return p[0] * p[1] * np.exp(-(((t - p[2]) / p[3]) ** 2) / 2) - y
+
+    assert solve_in("dense", fun, [1, 3, 49.5, 1.3], print_level=1).success
+    assert "heavy" not in capfd.readouterr().out
+
+
+def test_a_moderate_weight_is_left_alone_while_the_steps_get_on():
+    [problem] = [each for each in mgh.PROBLEMS if each.name == "penalty_2_10"]
+    fun = recorded(problem.fun)
+    assert nls.least_squares(fun, problem.x0, problem.jac).success
+    assert len(fun.points) < 50
+
+
+def test_a_moderate_weight_is_lightened_after_a_long_crawl():
+    result = penalized("hs6", 300, model="gauss_newton")
+    assert is_least("hs6", result)
+    assert result.inform.iter < 250
+
+
+def test_rounding_in_a_heavy_residual_does_not_hold_an_unknown_on_a_bound():
+    assert all(is_least("hs17", penalized("hs17", 1e10, spread=spread)) for spread in range(6))
+
+
+@each("spread", range(6))
+def test_a_heavy_violation_at_the_start_does_not_make_a_later_one_look_small(spread):
+    assert penalized("hs6", 1e10, spread=spread).cost < 1e-8
+
+
+def test_an_unknown_that_the_light_residuals_all_but_ignore():
+    """The point of the unit circle that is nearest to (-3, 4), with its radius as an unknown."""
+
+    def fun(p):
+        violations = 1e8 * np.array([p[:2] @ p[:2] - p[2], p[2] - 1])
+        return np.array([p[0] + 3 + 1e-17 * p[2], p[1] - 4, *violations])
+
+    result = solve_in("dense", fun, [1, 0.1, 1])
+    assert result.success
+    assert result.x == pytest.approx([-0.6, 0.8, 1], abs=1e-5)
