@@ -35,6 +35,17 @@ _CAUSES = {
     lib.CAUSE_ROUNDING_IN_OBJECTIVE: (
         "Converged: no step can lower chi-square by more than its rounding error."
     ),
+    lib.CAUSE_SLIGHT_KINKS: (
+        "Converged: slight kinks in the residuals stop the steps, and what is left to gain is "
+        "insignificant."
+    ),
+    lib.CAUSE_CONTINUATION: (
+        "Converged: chi-square is as low as it gets with less weight on its heaviest points."
+    ),
+    lib.CAUSE_HEAVY_RESIDUAL: (
+        "The step is too small to make progress: some points have so much more weight than the "
+        "rest that they may hide a way down. Give them a larger sigma."
+    ),
     lib.CAUSE_PLATEAU: (
         "The step is too small to make progress: {name} has moved to where it hardly affects the "
         "residuals. Try another start."
