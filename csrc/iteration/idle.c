@@ -36,8 +36,9 @@ bool idle_find(IdleUnknowns *self, const Extents *extents, const Point *at, cons
   bool any = false, any_has_size = false;
   double along_others = 0;
   for (int j = 0; j < self->n; j++) {
-    const bool went_far = move_is_wild(extents, j, s[j]) ||
-                          (trial && acceptance_column_explodes(at, trial, j, FIRST_EXPLOSION));
+    const bool went_far =
+        move_is_wild(extents, j, extents->x[j] > 0 ? s[j] / LEEWAY_OF_A_SIZE : s[j]) ||
+        (trial && acceptance_column_explodes(at, trial, j, FIRST_EXPLOSION));
     /* Later on, an unknown that has a size has faded, and the norm remembers how to restrain it. */
     self->is_idle[j] = went_far && (is_at_start || extents->x[j] == 0);
     any |= self->is_idle[j];

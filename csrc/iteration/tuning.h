@@ -58,6 +58,8 @@ enum { STEPS_TO_A_BOUND = 3, MOST_STEPS_TO_A_BOUND = 10 };
 /* A failed step that moved an unknown by this many times its size, and by as many units, shows that
  * its column of J is next to nothing. The unit stands in for a size that is zero, or rounding. */
 static const double WILD_MOVE = 1e6;
+/* The norm can restrain an unknown that has a size, so its move must be this much wilder still. */
+static const double LEEWAY_OF_A_SIZE = 1e3;
 /* One that has a size is set aside only if c has this cosine with another column. Otherwise the
  * norm can restrain it, and no other step is waiting. */
 static const double OTHERS_CAN_GAIN = 1e-3;
