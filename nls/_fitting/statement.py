@@ -67,14 +67,15 @@ def by_label(shared: Shared, labels_of: Callable[[str], list[str] | None]) -> Sh
 def _models(datasets: Mapping[str, Dataset], p0: Any, others: Sequence[str]) -> list[Model]:
     """The names that the caller has used help to tell which are parameters."""
     started, count = named_in(p0), None
-    first, *rest = datasets.values()
-    if p0 is not None and started is None and not rest and callable(first.model):
-        is_flat = type(p0) in (list, tuple) and p0 and type(p0[0]) in (float, int)
-        count = len(p0) if is_flat else (as_numbers("p0", p0).shape or (1,))[-1]
     models = []
     for key, each in datasets.items():
-        given = (*(started or ()), *others, *(each.per or ()))
-        given = tuple(dict.fromkeys(base_of(str(name)) for name in given)) if given else ()
+        if p0 is not None and started is None and len(datasets) == 1 and callable(each.model):
+            is_flat = type(p0) in (list, tuple) and p0 and type(p0[0]) in (float, int)
+            count = len(p0) if is_flat else (as_numbers("p0", p0).shape or (1,))[-1]
+        given: tuple[str, ...] = ()
+        if started or others or each.per:
+            named = *(started or ()), *others, *(each.per or ())
+            given = tuple(dict.fromkeys(base_of(str(name)) for name in named))
         try:
             models.append(as_model(each.model, each.x, each.jac, given, started is not None, count))
         except (ValueError, TypeError) as error:

@@ -27,6 +27,9 @@ class Measurements(NamedTuple):
     sigma_x: Array | None  #: a row for each variable
 
 
+_DOUBLE = np.dtype(float)
+
+
 def is_complete(array: Any) -> bool:
     """Whether it is None, or doubles that are all finite."""
     return array is None or (
@@ -35,7 +38,8 @@ def is_complete(array: Any) -> bool:
 
 
 def _is_vector(array: Any) -> bool:
-    return type(array) is np.ndarray and array.ndim == 1 and is_complete(array)
+    is_real = type(array) is np.ndarray and array.ndim == 1 and array.dtype is _DOUBLE
+    return is_real and all_finite(array)
 
 
 def are_clean_vectors(x: Any, y: Any, sigma: Any) -> bool:

@@ -162,8 +162,8 @@ class CurveTerm(Term):
         if self.arguments.groups:  # in the order of each variable within each group
             cells = self.cells()
             variables = [np.lexsort((row, cells)).argsort() for row in variables[:MOST_ORDERS]]
-        data, n = noise.weighted_data(variables), min(n, self.arguments.count)
-        return SerialDiagnosis(data, n, is_robust, self.noise.least_chisqr), c
+        n = min(n, self.arguments.count)
+        return SerialDiagnosis(noise, variables, n, is_robust, self.noise.least_chisqr), c
 
     def examine(self, response: Response, n: int, is_robust: bool) -> tuple[bool, list[str]]:
         """Whether the fitted curve misses the data, and any warnings. The model is not called."""

@@ -1,13 +1,16 @@
 """Whether residuals look like noise, in the order of each variable: see drivers/diagnosis.c."""
 
 from collections.abc import Sequence
-from functools import reduce
-from typing import Any, NamedTuple, Protocol
+from functools import cached_property, reduce
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
 from nls._solver.arrays import Array
 from nls._solver.binding import doubles, ffi, lib
+
+if TYPE_CHECKING:
+    from nls._fitting.terms.normal import Gaussian
 
 MOST_ORDERS = 3  #: variables by which the residuals are sorted
 _CLIP = 4.5  # median residuals, or three standard deviations
@@ -75,29 +78,39 @@ def _in_order(r: Array, order: Any) -> Array:
 
 
 class SerialDiagnosis:
-    """By the correlation of neighbouring residuals."""
+    """By the correlation of neighbouring residuals. Their data are weighted only if need be."""
 
     def __init__(
-        self, data: WeightedData, parameters: int, is_robust: bool, least_chisqr: float = 0.0
+        self, noise: "Gaussian", variables: Any, parameters: int, is_robust: bool, least: float
     ) -> None:
-        self._data, self._is_robust = data, is_robust
-        self._sizes = data.target.shape[-1], parameters, least_chisqr
-        leading = data.variables[:MOST_ORDERS]
+        """`least` is a chi-square that is rounding error whatever the data are."""
+        self._noise, self._is_robust = noise, is_robust
+        self._sizes = noise.size, parameters, least
+        leading = variables[:MOST_ORDERS]
         self._orders = [_order_by(row, leading) for row in leading] or [None]
+
+    @cached_property
+    def _data(self) -> WeightedData:
+        return self._noise.weighted_data([])
 
     def _as_noise(self, r: Array) -> list[Array]:
         """In each order. Under a loss outliers are expected, and so are clipped."""
-        if r.shape != self._data.target.shape:
+        if r.shape != (*self._noise.data.y.shape[:-1], self._noise.size):
             raise ValueError(f"There must be a residual for each datum; got shape {r.shape}.")
         if self._is_robust:
             limit = _CLIP * np.median(np.abs(r), axis=-1, keepdims=True)
             r = np.clip(r, -limit, limit)
         return [np.ascontiguousarray(_in_order(r, order), np.float64) for order in self._orders]
 
-    def _findings(self, r: Array, noise: Array, fits: Any = ...) -> Any:
-        target, ones = self._data[:2]
+    def _findings(self, r: Array, noise: Array, fits: Any = None) -> Any:
+        """Of a batch, for these fits alone."""
+        if fits is None or r.ndim == 1:
+            target, ones = self._data[:2]
+        else:
+            target, ones = self._noise.on(self._noise.data.select(fits)).weighted_data([])[:2]
+            r, noise = r[fits], noise[fits]
         ones = ones if ones.shape == target.shape else np.broadcast_to(ones, target.shape)
-        rows = [np.ascontiguousarray(each[fits], np.float64) for each in (target, ones, r, noise)]
+        rows = [np.ascontiguousarray(each, np.float64) for each in (target, ones, r, noise)]
         found = np.empty(rows[0].shape[:-1], _FINDING)
         lib.diagnose(
             found.size, *self._sizes, *map(doubles, rows), ffi.from_buffer(_FINDINGS, found)

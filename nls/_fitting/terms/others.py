@@ -14,5 +14,8 @@ class OtherTerms(NamedTuple):
 
     def terms(self, parameters: ParameterMap, fits: int = 0) -> list[Term]:
         """For one fit, or for a batch of so many."""
-        priors = [Prior.of(*each, parameters, fits) for each in self.beliefs.items()]
-        return [prior if fits else prior.checked(parameters) for prior in priors]
+        terms: list[Term] = []
+        for text, belief in self.beliefs.items():
+            prior = Prior.of(text, belief, parameters, fits)
+            terms.append(prior if fits else prior.checked(parameters))
+        return terms
