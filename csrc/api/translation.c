@@ -168,13 +168,14 @@ static void take_product(const Translation *self, Request *request, const Point 
   }
 }
 
-static void take_residuals(Translation *self, Point *subject, const double *values) {
+static void take_residuals(Translation *self, Point *subject, const double *values,
+                           const double *root_weights) {
   const int m = self->m;
   const double f_scale = self->control->f_scale;
   if (values != subject->plain_c) vector_copy(m, values, subject->plain_c);
-  vector_weigh(m, self->root_weights, subject->plain_c, subject->c);
-  if (self->root_weights)
-    vector_copy(m, self->root_weights, subject->row_scale);
+  vector_weigh(m, root_weights, subject->plain_c, subject->c);
+  if (root_weights)
+    vector_copy(m, root_weights, subject->row_scale);
   else if (subject->row_scale)
     vector_fill(m, 1, subject->row_scale);
   self->awaits_loss = self->own_loss && vector_find_nonfinite(m, subject->c) < 0;
@@ -190,7 +191,7 @@ static void take_magic_step(Translation *self, Point *subject, const double *val
   for (int j = 0; self->bounded && j < self->n; j++)
     if (x[j] < self->lower[j] || x[j] > self->upper[j]) return;
   vector_copy(self->n, x, subject->x);
-  take_residuals(self, subject, values);
+  take_residuals(self, subject, values, self->root_weights);
 }
 
 void translation_answer(Translation *self, Request *request, Point *subject, const double *values) {
@@ -209,7 +210,8 @@ void translation_answer(Translation *self, Request *request, Point *subject, con
   } else if (!values) {
     request->failed = true;
   } else if (request->kind == NLS_EVAL_C) {
-    take_residuals(self, subject, values);
+    take_residuals(self, subject, values,
+                   request->root_weights ? request->root_weights : self->root_weights);
   } else if (storage) {
     storage_translate(storage, values, request->out);
     finish_matrix(storage, request, subject);

@@ -24,6 +24,7 @@ typedef struct Request {
   const double *y; /* for H */
   const double *v; /* for products, P and the preconditioner */
   bool transpose;
+  const double *root_weights; /* for c: in place of the problem's own, unless NULL */
   /* For differences: the x to evaluate at, in place of that of the point in question. c is then
    * wanted as the user gives it, and NaN if it is undefined. */
   const double *elsewhere;

@@ -35,9 +35,9 @@ void derivatives_begin_gradient(Derivatives *derivatives, Point *at, const Point
   derivatives->gradient_only = true;
 }
 
-void derivatives_begin_rescaled(Derivatives *derivatives, Point *at) {
+void derivatives_begin_reweighed(Derivatives *derivatives, Point *at, bool is_rescaled) {
   derivatives_begin(derivatives, at, at);
-  if (at->J.form == IMPLICIT) return;
+  if (!is_rescaled || at->J.form == IMPLICIT) return;
   at->J.version++;
   derivatives->phase = DERIVATIVES_SURVEY;
 }

@@ -38,8 +38,8 @@ void derivatives_create(Derivatives *derivatives, Context *context, Arena *arena
 void derivatives_begin(Derivatives *derivatives, Point *at, const Point *from);
 /* The same for a point at which only g is wanted. */
 void derivatives_begin_gradient(Derivatives *derivatives, Point *at, const Point *from);
-/* The same for a point whose c and J have been scaled anew. A matrix J is not asked for again. */
-void derivatives_begin_rescaled(Derivatives *derivatives, Point *at);
+/* The same for a point whose weights have changed. A matrix J that `is_rescaled` is kept. */
+void derivatives_begin_reweighed(Derivatives *derivatives, Point *at, bool is_rescaled);
 Progress derivatives_advance(Derivatives *derivatives, Request *request);
 
 #endif

@@ -327,9 +327,19 @@ static void measure_terms(Differences *self) {
   }
 }
 
+static bool has_clear_row(const Differences *self, int j) {
+  const Span span = span_of(self, j);
+  for (int k = 0; k < span.count; k++)
+    if (step_size_stands_out(span.slopes[k] * self->columns[j].response.step,
+                             self->terms[span.row ? span.row[k] : k]))
+      return true;
+  return false;
+}
+
 /* Closes the column, or opens it again with a better step. */
 static void conclude_column(Differences *self, int j, const Setting *setting) {
   Column *column = &self->columns[j];
+  column->response.has_clear_row = has_clear_row(self, j);
   const Response response = column->response;
   column->state = CLOSED;
   self->errors[j] = step_size_error(&column->size, setting, response);

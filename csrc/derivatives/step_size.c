@@ -86,9 +86,14 @@ static bool is_saturated(Response response) {
   return response.second > SATURATION * response.change;
 }
 
+bool step_size_stands_out(double change, double terms) {
+  return fabs(change) > square(MOST_ROUNDING) * DBL_EPSILON * terms;
+}
+
 /* An unknown that cancels out of c still changes how its terms are rounded. */
 static bool is_rounding(const Setting *setting, Response response) {
-  return is_saturated(response) && response.second <= MOST_ROUNDING * DBL_EPSILON * setting->terms;
+  return !response.has_clear_row && is_saturated(response) &&
+         response.second <= MOST_ROUNDING * DBL_EPSILON * setting->terms;
 }
 
 static bool is_familiar(const StepSize *size, Response response) {

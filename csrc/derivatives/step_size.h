@@ -9,6 +9,7 @@ typedef struct Response {
   double step, change, second; /* the last is the second difference */
   /* The second difference, if every residual were rounded as coarsely as the worst. */
   double quantum;
+  bool has_clear_row; /* some residual changed by far more than its own rounding error */
 } Response;
 
 /* What is known of the residuals that the unknown can affect. */
@@ -35,6 +36,10 @@ typedef struct StepSize {
 
 /* Begins at a new point, and returns the first step for a difference from three points. */
 double step_size_begin(StepSize *size, double x);
+
+/* Whether the change in one residual is clear of the rounding of its terms. A heavy residual's
+ * rounding error must not hide what a light one shows. */
+bool step_size_stands_out(double change, double terms);
 
 /* Whether a step is longer than usual for this x, so that only a search can have chosen it. */
 bool step_size_is_long(double x, double step);

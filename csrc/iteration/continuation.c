@@ -3,7 +3,7 @@
  * gains are lost in rounding. The remedy is the classical one for a quadratic penalty (Nocedal and
  * Wright, 17.1): solve with a moderate weight, and raise it by stages, each of which starts near
  * its answer. That also brings a one-sided residual w min(h, 0) to its kink from the side where it
- * is smooth.
+ * is smooth. A robust loss comes after the weights, so that its own bend is widened too.
  *
  * A lighter weight can only lower f. So the minimum of a stage bounds the true one from below, and
  * once the heavy residuals hold next to none of it, the two are the same. That bound is the
@@ -17,6 +17,7 @@ void continuation_create(Continuation *self, Arena *arena, const Problem *proble
   const int m = problem->m;
   *self = (Continuation){.problem = problem, .is_possible = is_possible};
   self->heaviness = RESERVE(arena, double, m);
+  self->measured = RESERVE(arena, double, m);
   self->factors = RESERVE(arena, double, m);
   self->weights = RESERVE(arena, double, m);
   self->change = RESERVE(arena, double, m);
@@ -32,7 +33,7 @@ void continuation_restart(Continuation *self, Point points[2]) {
     points[k].row_scale = NULL;
   }
   self->rounds = 0;
-  self->is_relaxed = false;
+  self->is_relaxed = self->is_revised = self->is_changing = false;
   self->least_objective = -INFINITY;
   self->first_length = INFINITY;
 }
@@ -77,18 +78,39 @@ static void end_stage(Continuation *self, const Point *at, Proposal proposal) {
   if (is_last || proposal.kind == ZERO_RESIDUAL || self->cap > LAST_CAP) self->cap = INFINITY;
 }
 
+/* Dormant rows are left out: they have their heaviness from the first stage. */
+bool continuation_revise(Continuation *self, const double *sizes) {
+  for (int i = 0; i < self->problem->m; i++) {
+    if (!(sizes[i] > 0 && self->measured[i] > RATHER_HEAVY * self->cap)) continue;
+    if (self->revisions == MOST_REVISIONS) {
+      self->is_doubtful = true;
+      return false;
+    }
+    self->heaviness[i] = self->measured[i] / self->factors[i];
+    self->is_revised = true;
+  }
+  self->revisions += self->is_revised;
+  return self->is_revised;
+}
+
+static void begin_round(Continuation *self, Point points[2]) {
+  give_weights_to(self, points);
+  vector_copy(self->problem->m, self->measured, self->heaviness);
+  vector_fill(self->problem->m, 1, self->factors);
+  self->is_doubtful = false;
+  self->revisions = 0;
+  self->least_objective = -INFINITY;
+  self->cap = FIRST_CAP * pow(STAGE_FACTOR, self->rounds++);
+}
+
 void continuation_advance(Continuation *self, Point points[2], Point *at, Proposal proposal) {
   const int m = self->problem->m;
-  if (self->is_relaxed) {
+  if (!self->is_relaxed)
+    begin_round(self, points);
+  else if (!self->is_revised)
     end_stage(self, at, proposal);
-  } else {
-    give_weights_to(self, points);
-    vector_fill(m, 1, self->factors);
-    self->is_doubtful = false;
-    self->least_objective = -INFINITY;
-    self->cap = FIRST_CAP * pow(STAGE_FACTOR, self->rounds++);
-  }
-  self->is_relaxed = false;
+  self->is_relaxed = self->is_revised = false;
+  self->is_changing = true;
   for (int i = 0; i < m; i++) {
     const double factor = smaller(self->cap / self->heaviness[i], 1);
     self->change[i] = factor / self->factors[i];
@@ -96,31 +118,32 @@ void continuation_advance(Continuation *self, Point points[2], Point *at, Propos
     self->is_relaxed |= factor < 1;
   }
   vector_weigh(m, self->problem->root_weights, self->factors, self->weights);
-  vector_weigh(m, self->change, at->c, at->c);
-  vector_weigh(m, self->change, at->row_scale, at->row_scale);
-  at->norm_c = vector_norm(m, at->c);
-  double squares = 0;
-  for (int i = 0; i < m; i++)
-    if (self->change[i] != 1) squares += square(at->c[i]);
-  self->first_length = isinf(self->cap) && squares > 0 ? LAST_STEP * sqrt(squares) : INFINITY;
+}
+
+void continuation_rescale(const Continuation *self, Point *at) {
+  vector_weigh(self->problem->m, self->change, at->c, at->c);
+  vector_weigh(self->problem->m, self->change, at->row_scale, at->row_scale);
   if (at->J.form != IMPLICIT) matrix_scale_rows(&at->J, self->change);
 }
 
-void continuation_scale(const Continuation *self, Point *point) {
-  if (!self->is_relaxed) return;
-  vector_weigh(self->problem->m, self->factors, point->c, point->c);
-  vector_weigh(self->problem->m, self->factors, point->row_scale, point->row_scale);
+void continuation_arrive(Continuation *self, Point *at) {
+  at->norm_c = vector_norm(self->problem->m, at->c);
+  double squares = 0;
+  for (int i = 0; i < self->problem->m; i++)
+    if (self->change[i] != 1) squares += square(at->c[i]);
+  self->first_length = isinf(self->cap) && squares > 0 ? LAST_STEP * sqrt(squares) : INFINITY;
 }
 
 double continuation_true_norm(const Continuation *self, const Point *point) {
+  if (self->problem->robust) return INFINITY;
   double sum = 0;
   for (int i = 0; i < self->problem->m; i++) sum += square(point->c[i] / self->factors[i]);
   return sqrt(sum);
 }
 
-bool continuation_confirms(const Continuation *self, const Point *at, double noise) {
+bool continuation_confirms(const Continuation *self, const Point *at, double rounding) {
   const double f = point_objective(at);
-  return !self->is_relaxed && f - self->least_objective <= CONFIRMED_GAP * f + square(noise);
+  return !self->is_relaxed && f - self->least_objective <= CONFIRMED_GAP * f + square(rounding);
 }
 
 bool continuation_ended_light(const Continuation *self) {

@@ -2,16 +2,21 @@
 #ifndef NLS_ITERATION_CONTINUATION_H
 #define NLS_ITERATION_CONTINUATION_H
 
+#include "base/request.h"
 #include "iteration/proposal.h"
 #include "steps/point.h"
 #include "steps/problem.h"
 
 typedef struct Continuation {
   const Problem *problem;
-  /* The check of heavy residuals sets these before the first stage. */
-  double *heaviness; /* how many times each row of J outweighs the light ones */
+  /* The check of heavy residuals sets these. */
+  double *measured; /* how many times each row of J now outweighs the light ones */
   int heaviest;
 
+  double *heaviness;      /* the same with the true weights */
+  int revisions;          /* of that, in this round */
+  bool is_revised;        /* the present stage is to be made again */
+  bool is_changing;       /* the current point has not yet been brought to the new weights */
   bool is_possible;       /* the rows are the same at every point */
   int rounds;             /* that have begun in this solve */
   bool is_relaxed;        /* some factor is below 1 */
@@ -35,20 +40,36 @@ void continuation_restart(Continuation *self, Point points[2]);
 /* Whether a first stage could begin now. */
 bool continuation_can_begin(const Continuation *self);
 
-/* Begins the first stage, or ends one and begins the next, which may have the true weights.
- * The proposal is that which ends a stage. c and a matrix J are scaled anew at `at`, which is one
- * of the points. Its g and the norms of its columns are left to the caller. */
+/* After a check within a stage, which found these sizes of the rows: whether some have proved far
+ * heavier than they first seemed, as a row does under a loss, or when differenced near its kink.
+ * The stage is then to be made again. */
+bool continuation_revise(Continuation *self, const double *sizes);
+
+/* Sets the weights of the next stage, which may be the true ones. The proposal is that which ends a
+ * stage at `at`, which is one of the points. */
 void continuation_advance(Continuation *self, Point points[2], Point *at, Proposal proposal);
 
-/* Scales residuals that have just been evaluated. */
-void continuation_scale(const Continuation *self, Point *point);
+/* Brings c and a matrix J to those weights, unless there is a robust loss. With one they must be
+ * asked for again. */
+void continuation_rescale(const Continuation *self, Point *at);
 
-/* The norm of c with its true weights. */
+/* Takes note of c with the new weights. Its g and the norms of its columns are left to the caller.
+ */
+void continuation_arrive(Continuation *self, Point *at);
+
+/* The request for c at a point, with the present weights. */
+static inline Request continuation_request(const Continuation *self, const Point *point) {
+  return (Request){NLS_EVAL_C, .root_weights = self->is_relaxed ? self->weights : NULL,
+                   .out = point->c};
+}
+
+/* The norm of c with its true weights. Under a robust loss that is not known, and is infinite. */
 double continuation_true_norm(const Continuation *self, const Point *point);
 
 /* Whether the stages have shown that f, with its true weights, is as low as it can be near here.
- * `noise` is the norm of the rounding error in c, which adds its square to f. */
-bool continuation_confirms(const Continuation *self, const Point *at, double noise);
+ * The rounding error in c adds its square to f. Noise that has been measured does not count, since
+ * it may be a one-sided row that a sample has reached. */
+bool continuation_confirms(const Continuation *self, const Point *at, double rounding);
 
 /* Whether the stages have reached true weights that are light enough for the usual tests. */
 bool continuation_ended_light(const Continuation *self);

@@ -57,14 +57,14 @@ static Phase after_trial(const Iteration *it) {
 static Phase after_verify(const Iteration *it) {
   switch (it->verification.candidate.need) {
   case NEEDS_JACOBIAN: return REFINE_JACOBIAN;
-  case NEEDS_WEIGHTS: return REWEIGH;
+  case NEEDS_WEIGHTS: return REWEIGH_RESIDUALS;
   case NEEDS_STEPS: return CHOOSE_STEP;
   case NEEDS_PROBE: return EVALUATE_TRIAL;
   case NEEDS_SAMPLE:
   case NEEDS_GRADIENT: return EVALUATE_SAMPLE;
   case NEEDS_NOTHING: break;
   }
-  return it->continuation.is_relaxed ? REWEIGH : GIVE_VERDICT;
+  return it->continuation.is_relaxed ? REWEIGH_RESIDUALS : GIVE_VERDICT;
 }
 
 static Phase next_phase(const Iteration *it) {
@@ -72,8 +72,9 @@ static Phase next_phase(const Iteration *it) {
   case EVALUATE_START: return it->outcome.accepted ? DIFFERENTIATE : MOVE_START;
   case MOVE_START: return EVALUATE_START;
   case DIFFERENTIATE: return it->outcome.accepted ? ACCEPT : it->current ? REJECT : MOVE_START;
+  case REWEIGH_RESIDUALS: return REWEIGH_DERIVATIVES;
   case ACCEPT:
-  case REWEIGH: return BUILD_MODEL;
+  case REWEIGH_DERIVATIVES: return BUILD_MODEL;
   case REFINE_JACOBIAN:
     return it->restart ? BUILD_MODEL : is_proposed(it) ? PROPOSE_END : TEST_CONVERGENCE;
   case BUILD_MODEL: return is_proposed(it) ? PROPOSE_END : TEST_CONVERGENCE;
@@ -124,7 +125,8 @@ Progress iteration_advance(Iteration *it, Request *request) {
                                            [DIFFERENTIATE] = differentiate,
                                            [ACCEPT] = accept_trial,
                                            [REFINE_JACOBIAN] = refine_jacobian,
-                                           [REWEIGH] = reweigh,
+                                           [REWEIGH_RESIDUALS] = reweigh_residuals,
+                                           [REWEIGH_DERIVATIVES] = reweigh_derivatives,
                                            [BUILD_MODEL] = build_model,
                                            [TEST_CONVERGENCE] = test_convergence,
                                            [CHOOSE_STEP] = choose_step,

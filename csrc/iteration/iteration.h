@@ -19,8 +19,9 @@ typedef enum Phase {
   MOVE_START, /* off a point at which a slope is infinite */
   DIFFERENTIATE,
   ACCEPT,
-  REFINE_JACOBIAN, /* from forward differences to central ones */
-  REWEIGH,         /* for the next stage of a continuation */
+  REFINE_JACOBIAN,   /* from forward differences to central ones */
+  REWEIGH_RESIDUALS, /* for the next stage of a continuation */
+  REWEIGH_DERIVATIVES,
   BUILD_MODEL,
   TEST_CONVERGENCE,
   CHOOSE_STEP,

@@ -13,7 +13,8 @@ static double size_of_terms(const Point *at, const double *x) {
 
 void noise_arrive(Noise *noise, const Point *at) {
   noise->terms = size_of_terms(at, at->x);
-  noise->level = larger(2 * DBL_EPSILON * (noise->terms + at->norm_c), noise->measured);
+  noise->rounding = 2 * DBL_EPSILON * (noise->terms + at->norm_c);
+  noise->level = larger(noise->rounding, noise->measured);
 }
 
 void noise_note(Noise *noise, double seen) {

@@ -8,6 +8,7 @@
 /* All are norms. */
 typedef struct Noise {
   double level;    /* at the current point */
+  double rounding; /* the part of that which rounding explains */
   double terms;    /* that make up c there: |N x| */
   double measured; /* the most that has been seen since f last fell by far more */
 } Noise;

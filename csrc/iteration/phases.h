@@ -8,8 +8,8 @@
 typedef Progress PhaseHandler(Iteration *it, Request *request);
 
 /* point_phases.c: arriving at a point, and testing it. */
-PhaseHandler evaluate_start, move_start, differentiate, accept_trial, refine_jacobian, reweigh,
-    build_model, test_convergence;
+PhaseHandler evaluate_start, move_start, differentiate, accept_trial, refine_jacobian,
+    reweigh_residuals, reweigh_derivatives, build_model, test_convergence;
 /* Forgets the last solve, and makes x the trial point. */
 void prepare_start(Iteration *it, const double *x);
 

@@ -144,25 +144,40 @@ Progress refine_jacobian(Iteration *it, Request *request) {
 static void begin_stage(Iteration *it) {
   Continuation *continuation = &it->continuation;
   Differences *differences = it->derivatives.differences;
-  const bool is_first = !continuation->is_relaxed;
-  if (is_first) best_point_keep(&it->best, it->current);
+  if (!continuation->is_relaxed) best_point_keep(&it->best, it->current);
   continuation_advance(continuation, it->points, it->current, it->verification.candidate.proposal);
-  if (is_first) convergence_reweigh(&it->convergence, it->current);
   report_stage(it->context, continuation->is_relaxed ? continuation->cap : INFINITY);
   if (differences) differences_reweigh(differences, continuation->weights);
   vector_zero(it->n, it->extents.column_norms);
   forget_progress(it);
   it->restart = true;
   it->outcome = (Outcome){.accepted = true, .ratio = 1};
-  derivatives_begin_rescaled(&it->derivatives, it->current);
 }
 
-Progress reweigh(Iteration *it, Request *request) {
-  it->subject = it->current;
-  if (!it->resumed) begin_stage(it);
+/* Under a robust loss, c and J do not scale with the weights. */
+Progress reweigh_residuals(Iteration *it, Request *request) {
+  Continuation *continuation = &it->continuation;
+  Point *at = it->subject = it->current;
+  if (!it->resumed) {
+    begin_stage(it);
+    if (continuation->problem->robust) return ask(request, continuation_request(continuation, at));
+    continuation_rescale(continuation, at);
+  }
+  continuation_arrive(continuation, at);
+  convergence_reweigh(&it->convergence, at);
+  return isfinite(at->norm_c)
+             ? DONE
+             : halt_for_evaluation(it->context, NLS_EVAL_C, CAUSE_UNDEFINED_AT_POINT);
+}
+
+Progress reweigh_derivatives(Iteration *it, Request *request) {
+  if (!it->resumed)
+    derivatives_begin_reweighed(&it->derivatives, it->current, !it->continuation.problem->robust);
   if (derivatives_advance(&it->derivatives, request) == ASKING) return ASKING;
-  if (!it->derivatives.culprit) return DONE;
-  return halt_for_evaluation(it->context, it->derivatives.culprit, CAUSE_UNDEFINED_AT_POINT);
+  if (it->derivatives.culprit)
+    return halt_for_evaluation(it->context, it->derivatives.culprit, CAUSE_UNDEFINED_AT_POINT);
+  it->continuation.is_changing = false;
+  return DONE;
 }
 
 /* The tests that need no step come first, since no model can be built on a zero gradient. Returns
@@ -183,7 +198,7 @@ static Progress begin_building(Iteration *it) {
   it->proposal = convergence_test_point(&it->convergence, at, from,
                                         it->approach.is_under_way ? NULL : &it->outcome);
   if (from && it->outcome.below_noise &&
-      continuation_confirms(&it->continuation, at, it->noise.level))
+      continuation_confirms(&it->continuation, at, it->noise.rounding))
     it->proposal = (Proposal){.kind = STATIONARY, .cause = CAUSE_CONTINUATION};
   if (it->proposal.kind != GO_ON) return DONE;
   it->model->table->build(it->model, at, from);

@@ -24,7 +24,7 @@ static bool step_is_wild(const Iteration *it) {
 }
 
 static Point choose_point(const Iteration *it) {
-  if (it->continuation.is_relaxed) return choose_relaxed_point(it);
+  if (it->continuation.is_relaxed || it->continuation.is_changing) return choose_relaxed_point(it);
   const Point *lowest = it->current;
   /* A solution reached by uphill steps is kept, unless it is above the start. Only steps
    * below the noise can bring that about, so the earlier point is then as good a solution. */

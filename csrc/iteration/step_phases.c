@@ -66,7 +66,6 @@ Progress refine_step(Iteration *it, Request *request) {
 }
 
 static Progress measure_trial(Iteration *it, bool defined) {
-  if (defined) continuation_scale(&it->continuation, it->trial);
   it->trial->norm_c = defined ? vector_norm(it->m, it->trial->c) : NAN;
   return DONE;
 }
@@ -74,7 +73,7 @@ static Progress measure_trial(Iteration *it, bool defined) {
 Progress evaluate_residuals(Iteration *it, Request *request) {
   if (it->resumed) return measure_trial(it, !request->failed);
   it->subject = it->trial;
-  return ask(request, (Request){NLS_EVAL_C, .out = it->trial->c});
+  return ask(request, continuation_request(&it->continuation, it->trial));
 }
 
 Progress evaluate_trial(Iteration *it, Request *request) {

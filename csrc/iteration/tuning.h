@@ -157,6 +157,9 @@ static const double NEARLY_SATISFIED = 1e-3;
  * wait for the third number of slow trials. */
 static const double HEAVY = 1e4, RATHER_HEAVY = 30;
 enum { LONG_CRAWL = 80 };
+/* An unknown whose every value has had less than this share of c as its effect may have been held
+ * at zero by a heavy row. Its size then says nothing, and the unit stands in for it. */
+static const double PINNED_AT_ZERO = 1e-3;
 /* The light rows all but ignore an unknown that has less than this share of their size. */
 static const double FAINT_IN_LIGHT_ROWS = 1e-4;
 /* The heaviness in the first stage, at which a valley is still wide, and its rise at each stage. A
@@ -179,6 +182,8 @@ static const double LAST_STEP = 10;
 /* Without that, the stages are gone through again from a higher cap, up to this many times in all.
  */
 enum { MOST_ROUNDS = 3 };
+/* Stages that are made again in one round. Each finds a row at least RATHER_HEAVY times heavier. */
+enum { MOST_REVISIONS = 8 };
 
 /* Saddles */
 
@@ -187,6 +192,8 @@ enum { MOST_ROUNDS = 3 };
 static const double SAME_MOVE = 1e-10, SAME_MOVE_BY_DIFFERENCES = 1e-6;
 /* Among many unknowns the share is smaller, so that a coincidence stays about this unlikely. */
 static const double CHANCE_OF_SAME_MOVE = 1e-4;
+/* A start whose numbers have so few bits was typed in, and is no earlier solution. */
+enum { ROUND_BITS = 12 };
 /* Unknowns that can be exchanged usually stand within this many places of one another. */
 enum { FARTHEST_TWIN = 8 };
 /* A step above this share of the whole way is seldom by chance in the span of those before it. */

@@ -45,7 +45,7 @@ void verification_note_step(Verification *self, const Point *at, const Step *ste
 void verification_forget_steps(Verification *self) { self->candidate.least_objective = -INFINITY; }
 
 static bool is_confirmed(const Verification *self, const Point *at) {
-  return continuation_confirms(self->continuation, at, self->candidate.noise->level);
+  return continuation_confirms(self->continuation, at, self->candidate.noise->rounding);
 }
 
 static int kind_suspected(const Verification *self, Point *at, const Step *step,
@@ -53,8 +53,9 @@ static int kind_suspected(const Verification *self, Point *at, const Step *step,
   const Context *context = self->candidate.context;
   const bool fell_short =
       isfinite(outcome->ratio) && outcome->ratio < context->control->eta_very_successful;
+  if (!outcome->accepted && is_confirmed(self, at)) return OBSTRUCTED;
   if (!fell_short || context->outer) return GO_ON;
-  if (!outcome->accepted && (self->follows_kink || is_confirmed(self, at))) return OBSTRUCTED;
+  if (!outcome->accepted && self->follows_kink) return OBSTRUCTED;
   Candidate candidate = self->candidate;
   candidate.at = at;
   if (!outcome->accepted && !self->was_nearly_done && candidate.m >= ROWS_FOR_SLIGHT_KINKS &&
@@ -88,15 +89,17 @@ void verification_begin(Verification *self, Point *at, const Point *trial, Propo
     self->candidate.proposal = (Proposal){.kind = STATIONARY, .cause = CAUSE_CONTINUATION};
 }
 
-/* Heavy rows make J all but singular; and their rounding error can hold an unknown on a bound. */
+/* Heavy rows make J all but singular, or give it a huge column. And their rounding error can hold
+ * an unknown on a bound. */
 static bool has_reliable_test(const Verification *self) {
   const Candidate *candidate = &self->candidate;
-  for (int j = 0; candidate->box && j < candidate->n; j++) {
-    const Point *at = candidate->at;
+  const Point *at = candidate->at;
+  for (int j = 0; j < candidate->n; j++) {
+    if (candidate->box && box_fixes(candidate->box, j)) continue;
+    if (at->column_norms[j] * heavy_residuals_size(candidate, j) > HEAVY * at->norm_c) return false;
     const double doubt =
         at->column_norms[j] * (at->norm_c / HEAVY + NOISE_MARGIN * candidate->noise->level);
-    if (is_on_bound(candidate, j) && !box_fixes(candidate->box, j) && fabs(at->g[j]) < doubt)
-      return false;
+    if (is_on_bound(candidate, j) && fabs(at->g[j]) < doubt) return false;
   }
   return candidate->proposal.full_rank_factor != NULL;
 }
@@ -107,9 +110,8 @@ static bool may_have_heavy_residuals(const Verification *self) {
       self->candidate.at->norm_c == 0 ||
       (proposal->kind == WITHIN_TOLERANCE && (proposal->cause == CAUSE_SMALL_RESIDUALS ||
                                               proposal->cause == CAUSE_SMALL_LARGEST_RESIDUAL));
-  return self->continuation->is_possible && !self->continuation->is_relaxed &&
-         !continuation_ended_light(self->continuation) && !has_reliable_test(self) &&
-         !is_by_residuals && proposal->kind != NEARLY_DONE;
+  return self->continuation->is_possible && !continuation_ended_light(self->continuation) &&
+         !has_reliable_test(self) && !is_by_residuals && proposal->kind != NEARLY_DONE;
 }
 
 static Progress check_weights(Verification *self, Request *request) {
@@ -118,9 +120,11 @@ static Progress check_weights(Verification *self, Request *request) {
   if (progress != DONE || candidate->need != NEEDS_NOTHING) return progress;
   const bool is_suspicion = proposal_is_suspicion(candidate->proposal);
   const bool is_heavy = self->heavy.found;
-  if (is_heavy && continuation_can_begin(self->continuation))
+  const bool is_relaxed = self->continuation->is_relaxed;
+  if (is_heavy && (is_relaxed ? continuation_revise(self->continuation, self->heavy.sizes)
+                              : continuation_can_begin(self->continuation)))
     candidate->need = NEEDS_WEIGHTS;
-  else if (is_heavy && !is_suspicion)
+  else if (is_heavy && !is_relaxed && !is_suspicion)
     candidate->proposal = (Proposal){.kind = TOO_HEAVY, .unknown = self->continuation->heaviest};
   else if (candidate->proposal.kind == CRAWLING)
     candidate->need = NEEDS_STEPS;
@@ -168,13 +172,20 @@ static Progress check_kinks(Verification *self, Request *request) {
   return DONE;
 }
 
+static bool is_round(const Candidate *candidate) {
+  for (int j = 0, exponent = 0; j < candidate->n; j++)
+    if (fmod(ldexp(frexp(candidate->at->x[j], &exponent), ROUND_BITS), 1) != 0) return false;
+  return true;
+}
+
 /* A solve that starts at its solution is common, and is to be cheap. One that starts on a saddle
- * has most often been given round numbers, at which the gradient is exactly zero. */
+ * has most often been given round numbers, or has a gradient that is exactly zero. */
 static bool may_be_at_saddle(Verification *self) {
   const Candidate *candidate = &self->candidate;
   if (kinks_found(&self->kinks) || candidate->proposal.cause == CAUSE_SLIGHT_KINKS) return false;
   if (saddle_is_undecided(&self->saddle)) return true;
-  if (symmetry_is_at_start(&self->symmetry) && candidate->at->norm_g > 0 && !candidate->is_compiled)
+  if (symmetry_is_at_start(&self->symmetry) && candidate->at->norm_g > 0 &&
+      !candidate->is_compiled && !is_round(candidate))
     return false;
   return symmetry_is_suspected(&self->symmetry, candidate);
 }
@@ -206,7 +217,9 @@ static void begin_next_check(Verification *self) {
   switch (self->check) {
   case CHECK_WEIGHTS:
     heavy_residuals_begin(&self->heavy, &self->candidate,
-                          self->candidate.proposal.is_overdue ? RATHER_HEAVY : HEAVY);
+                          self->candidate.proposal.is_overdue || self->continuation->is_relaxed
+                              ? RATHER_HEAVY
+                              : HEAVY);
     break;
   case CHECK_KINKS: kinks_begin(&self->kinks); break;
   case CHECK_SLOPES: slopes_begin(&self->slopes, kinks_found(&self->kinks)); break;

@@ -225,3 +225,57 @@ def test_an_unknown_that_the_light_residuals_all_but_ignore():
     result = solve_in("dense", fun, [1, 0.1, 1])
     assert result.success
     assert result.x == pytest.approx([-0.6, 0.8, 1], abs=1e-5)
+
+
+def onto_simplex(target):
+    """The nearest point whose entries are not negative and add up to 1, by sorting."""
+    falling = np.sort(target)[::-1]
+    shifts = (np.cumsum(falling) - 1) / np.arange(1, len(target) + 1)
+    return np.maximum(target - shifts[falling > shifts][-1], 0)
+
+
+@each("weight", [1e8, 1e10])
+@each("is_exact", [True, False])
+def test_no_vertex_of_a_simplex_passes_for_the_nearest_point(weight, is_exact):
+    """From whole numbers, the first step often lands within rounding error of several kinks."""
+    rng = np.random.default_rng(0)
+    for n in rng.integers(3, 6, 40):
+        target, x0 = rng.normal(size=n).round(1), rng.normal(0, 1.5, n).round()
+
+        def fun(x, target=target):
+            return np.r_[x - target, weight * np.minimum(x, 0), weight * (x.sum() - 1)]
+
+        def jac(x):
+            return np.vstack([np.eye(x.size), weight * np.diag(x < 0), np.full(x.size, weight)])
+
+        result = nls.least_squares(fun, x0, jac if is_exact else "2-point")
+        assert result.success
+        np.testing.assert_allclose(result.x, onto_simplex(target), atol=1e-4)
+
+
+@each("weight", [1e5, 1e7, 1e9])
+@each("loss", ["linear", "soft_l1"])
+@each("least", [-np.inf, 0], ids=["circle", "disc"])
+@each(
+    ("target", "x0"),
+    [([4.5, 1.5], [0, 1]), ([6.5, -3.5], [-1, -1]), ([-3.5, 2.5], [-4, -2]), ([-1.5, 0.5], [0, 0])],
+)
+def test_the_nearest_point_of_a_circle(target, x0, least, loss, weight):
+    def fun(x):
+        return np.r_[x - target, weight * max(x @ x - 0.25, least)]
+
+    angles = np.linspace(0, 2 * np.pi, 20_001)
+    z = (0.5 * np.c_[np.cos(angles), np.sin(angles)] - target) ** 2
+    costs = z / 2 if loss == "linear" else np.sqrt(1 + z) - 1
+    result = nls.least_squares(fun, x0, loss=loss)
+    assert result.success
+    assert result.cost == pytest.approx(costs.sum(axis=1).min(), rel=1e-5)
+
+
+@each("most", range(8, 60, 4))
+def test_a_robust_solve_that_is_cut_short_gives_its_true_cost(most):
+    def fun(x):
+        return np.r_[x - [-3.5, 2.5], 1e5 * max(x @ x - 0.25, 0)]
+
+    result = nls.least_squares(fun, [-4, -2], loss="soft_l1", max_nfev=most)
+    assert result.cost == pytest.approx(np.sum(np.sqrt(1 + fun(result.x) ** 2) - 1))

@@ -38,9 +38,16 @@ static Progress enter(HeavyResiduals *self, int phase) {
   return RUNNING;
 }
 
+double heavy_residuals_size(const Candidate *candidate, int j) {
+  const Point *at = candidate->at;
+  const double size = point_size_of_unknown(at, candidate->extents, j);
+  const bool is_pinned =
+      at->column_norms[j] * candidate->extents->x[j] < PINNED_AT_ZERO * at->norm_c;
+  return is_pinned ? larger(size, 1) : size;
+}
+
 void heavy_residuals_begin(HeavyResiduals *self, const Candidate *candidate, double least) {
-  for (int j = 0; j < candidate->n; j++)
-    self->moves[j] = point_size_of_unknown(candidate->at, candidate->extents, j);
+  for (int j = 0; j < candidate->n; j++) self->moves[j] = heavy_residuals_size(candidate, j);
   self->least = least;
   self->light = self->woken = 0;
   self->seed = 1;
@@ -96,7 +103,7 @@ static Progress sort_rows(HeavyResiduals *self, const Candidate *candidate) {
   if (largest <= self->least * self->light) return DONE;
   for (int i = 0; i < candidate->m; i++) {
     const double size = is_dormant(self, candidate->at, i) ? largest : self->sizes[i];
-    self->continuation->heaviness[i] = size > self->light ? size / self->light : 0;
+    self->continuation->measured[i] = size > self->light ? size / self->light : 0;
   }
   vector_zero(candidate->n, self->moves);
   return enter(self, HEAVY_MEASURE_COLUMNS);
@@ -126,7 +133,7 @@ static Progress take_sample(HeavyResiduals *self, const Candidate *candidate) {
 
 static Progress conclude(HeavyResiduals *self, const Candidate *candidate) {
   Continuation *continuation = self->continuation;
-  double *heaviness = continuation->heaviness, most = self->woken / self->light;
+  double *heaviness = continuation->measured, most = self->woken / self->light;
   for (int i = 0; i < candidate->m; i++)
     if (heaviness[i] > 0) most = larger(self->sizes[i], most);
   for (int i = 0; i < candidate->m; i++) {
@@ -176,7 +183,7 @@ static Progress measure_columns(HeavyResiduals *self, const Candidate *candidate
                                 Request *request) {
   vector_random(candidate->m, &self->seed, self->by_rows);
   for (int i = 0; i < candidate->m; i++)
-    if (self->continuation->heaviness[i] > 0) self->by_rows[i] = 0;
+    if (self->continuation->measured[i] > 0) self->by_rows[i] = 0;
   self->phase = HEAVY_TALLY_COLUMNS;
   return multiply_or_ask(&candidate->context->host->blas, &candidate->at->J, true, self->by_rows,
                          self->by_columns, request);
@@ -188,8 +195,7 @@ static Progress tally_columns(HeavyResiduals *self, const Candidate *candidate) 
   self->phase = HEAVY_MEASURE_COLUMNS;
   if (++self->products < PRODUCTS) return RUNNING;
   for (int j = 0; j < candidate->n; j++) {
-    const double by_size =
-                     point_size_of_unknown(candidate->at, candidate->extents, j) / self->light,
+    const double by_size = heavy_residuals_size(candidate, j) / self->light,
                  norm = sqrt(self->moves[j]);
     self->moves[j] = norm * by_size > FAINT_IN_LIGHT_ROWS ? 1 / norm : by_size;
   }

@@ -28,8 +28,11 @@ typedef struct HeavyResiduals {
 void heavy_residuals_create(HeavyResiduals *self, Arena *arena, Continuation *continuation, int n,
                             int m);
 
+/* The move of an unknown by which the rows are first measured. */
+double heavy_residuals_size(const Candidate *candidate, int j);
+
 /* When the check is over, `found` says whether some row is heavier than `least`. The continuation
- * then has the heaviness of each. */
+ * then has the measured heaviness of each. */
 void heavy_residuals_begin(HeavyResiduals *self, const Candidate *candidate, double least);
 Progress heavy_residuals_advance(HeavyResiduals *self, Candidate *candidate, Request *request);
 
