@@ -6,8 +6,8 @@
  * is 1e16 times too long, and a norm that follows the columns does nothing to stop it. J alone
  * cannot tell this from an unknown in very small units, but the failure of the step can. A shorter
  * step would be no remedy, since it would leave the other unknowns where they are, and this one
- * idle. So the column is made zero, and the others move first. If J is known only
- * by its products, the norm holds the unknown instead. */
+ * idle. So the column is made zero, and the others move first. If J is known only by its products,
+ * the norm holds the unknown instead. */
 #include "iteration/idle.h"
 
 #include "iteration/acceptance.h"

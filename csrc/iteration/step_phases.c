@@ -112,7 +112,7 @@ Progress test_trial(Iteration *it, Request *request) {
 
 Progress correct_trial(Iteration *it, Request *request) {
   (void)request;
-  it->corrected = !it->model->quadratic.extra && !it->step.rival &&
+  it->corrected = !it->model->quadratic.extra && !it->step.is_alternative &&
                   correction_apply(it->correction, minimizer_direct(it->stepper), &it->norm.metric,
                                    it->box, it->current, it->trial, &it->step, &it->outcome);
   return DONE;

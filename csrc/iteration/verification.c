@@ -1,12 +1,12 @@
 /* The checks that a proposal must pass, in order, and the proposals to which each applies:
  *
  * 1. Heavy residuals: CRAWLING, which is dropped if there are none; and any other, unless J is
- * known to have full rank. If there are some, the steps start again with lighter weights.
+ *    known to have full rank. If there are some, the steps start again with lighter weights.
  * 2. The Jacobian: all but NEARLY_DONE. Forward differences are refined if their error could
- * matter.
+ *    matter.
  * 3. Kinks: OBSTRUCTED and NEARLY_DONE; STALLED with a slope; STALLED or STATIONARY with a poor
  *    difference or a zero column. On a kink with no way down it becomes STALLED, and among
- * negligible ones STATIONARY. With no kink, the first two are dropped and the steps go on.
+ *    negligible ones STATIONARY. With no kink, the first two are dropped and the steps go on.
  * 4. Slopes: STALLED, which becomes STATIONARY, SLOPING or PLATEAU.
  * 5. Zero columns: STATIONARY and WITHIN_TOLERANCE.
  * 6. Saddles in the null space of J: STATIONARY, unless J is known to have full rank.

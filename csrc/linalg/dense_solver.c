@@ -20,7 +20,7 @@ typedef struct DenseSolver {
   enum nls_linear_solver method;
   const Quadratic *quadratic;
   enum { BY_SMALL_FACTOR, BY_CHOLESKY, BY_QR } kind;
-  Stamp squared; /* the A of `gram` */
+  MatrixVersion squared; /* the A of `gram` */
   double *gram, *factor, *work;
   SmallFactor small;
   Qr qr;
@@ -40,7 +40,7 @@ static void add_metric(DenseSolver *solver, const Metric *metric, double shift) 
 /* A large A goes a block of rows at a time, so that the time limits are checked. */
 static bool renew_gram(DenseSolver *solver) {
   const Matrix *A = solver->quadratic->root;
-  if (!stamp_renew(&solver->squared, A)) return true;
+  if (!version_renew(&solver->squared, A)) return true;
   const int block = (int)clamp(4e9 / square(A->columns), 256, A->rows);
   vector_zero((Offset)A->columns * A->columns, solver->gram);
   for (Offset first = 0; first < A->rows; first += block) {
@@ -117,8 +117,8 @@ static Factorization factorize(LinearSolver *base, const Quadratic *quadratic, c
   if (!A || solver->method == NLS_LINEAR_SOLVER_CHOLESKY)
     return cholesky_alone(solver, metric, shift);
 
-  Stamp reduced = solver->qr.reduced;
-  if (solver->method == NLS_LINEAR_SOLVER_AUTO && stamp_renew(&reduced, A)) {
+  MatrixVersion reduced = solver->qr.reduced;
+  if (solver->method == NLS_LINEAR_SOLVER_AUTO && version_renew(&reduced, A)) {
     if (try_small_factor(solver, metric, shift)) return FACTORIZED;
     const Factorization outcome = try_cholesky(solver, metric, shift, 0);
     if (outcome == FACTORIZED && conditioned_within(solver, CONDITION_LIMIT)) return FACTORIZED;

@@ -114,8 +114,8 @@ static Factorization factorize_extra(Qr *qr, const Matrix *S) {
 }
 
 Factorization qr_factorize(Qr *qr, const Quadratic *quadratic, const Metric *metric, double shift) {
-  if (stamp_renew(&qr->reduced, quadratic->root) && !reduce(qr, quadratic)) {
-    qr->reduced = (Stamp){0};
+  if (version_renew(&qr->reduced, quadratic->root) && !reduce(qr, quadratic)) {
+    qr->reduced = (MatrixVersion){0};
     return ABANDONED;
   }
   absorb_shift(qr, metric, shift);

@@ -13,15 +13,15 @@
 typedef struct Qr {
   Context *context;
   int n, block_rows;
-  Stamp reduced;    /* the A that `pivoted` comes from */
-  int *order;       /* P */
-  int *place;       /* its inverse */
-  double *scale;    /* N^-1 */
-  double *pivoted;  /* [R, Q'r], n by n + 1 */
-  double *shifted;  /* T and the residual, a triangle of order n + 1 */
-  double *block;    /* rows on their way into a triangle; then U */
-  bool has_extra;   /* whether there is a U */
-  double *permuted; /* a vector in the order P */
+  MatrixVersion reduced; /* the A that `pivoted` comes from */
+  int *order;            /* P */
+  int *place;            /* its inverse */
+  double *scale;         /* N^-1 */
+  double *pivoted;       /* [R, Q'r], n by n + 1 */
+  double *shifted;       /* T and the residual, a triangle of order n + 1 */
+  double *block;         /* rows on their way into a triangle; then U */
+  bool has_extra;        /* whether there is a U */
+  double *permuted;      /* a vector in the order P */
   double *work;
   RowTree tree; /* whose root is `shifted` */
 } Qr;

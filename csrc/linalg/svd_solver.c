@@ -10,7 +10,7 @@
 typedef struct SvdSolver {
   LinearSolver base;
   Qr qr;
-  Stamp decomposed;
+  MatrixVersion decomposed;
   int rank;
   double shift;
   double *scale;             /* D */
@@ -67,7 +67,7 @@ static Factorization decompose(SvdSolver *solver, const Quadratic *quadratic,
 static Factorization factorize(LinearSolver *base, const Quadratic *quadratic, const Metric *metric,
                                double shift) {
   SvdSolver *solver = (SvdSolver *)base;
-  bool changed = stamp_renew(&solver->decomposed, quadratic->root);
+  bool changed = version_renew(&solver->decomposed, quadratic->root);
   for (int j = 0; j < metric->n; j++) changed = changed || metric->scale[j] != solver->scale[j];
   solver->shift = shift;
   base->reused = !changed;

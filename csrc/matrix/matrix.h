@@ -24,15 +24,15 @@ typedef struct Matrix {
 } Matrix;
 
 /* Identifies a matrix's values at one time. */
-typedef struct Stamp {
+typedef struct MatrixVersion {
   const Matrix *matrix;
   uint64_t version;
-} Stamp;
+} MatrixVersion;
 
-/* Points the stamp at the matrix as it is now, and says whether that was a change. */
-static inline bool stamp_renew(Stamp *stamp, const Matrix *matrix) {
-  const bool changed = stamp->matrix != matrix || stamp->version != matrix->version;
-  *stamp = (Stamp){matrix, matrix->version};
+/* Records the matrix as it is now in `known`, and says whether that was a change. */
+static inline bool version_renew(MatrixVersion *known, const Matrix *matrix) {
+  const bool changed = known->matrix != matrix || known->version != matrix->version;
+  *known = (MatrixVersion){matrix, matrix->version};
   return changed;
 }
 

@@ -220,8 +220,8 @@ static void refine(Model *base, const Point *at, LinearSolver *solver, const Met
   if (!(predicted > 0) || (held_back && metric_length(metric, self->w) > 2 * step->length)) return;
   vector_copy(at->J.columns, self->w, step->s);
   step->predicted = predicted;
-  step->rival = true;
-  step->rival_slope = descending_slope(at, step->s);
+  step->is_alternative = true;
+  step->alternative_slope = descending_slope(at, step->s);
 }
 
 Model *secant_tensor_create(Arena *arena, const ModelSetup *setup) {

@@ -1,8 +1,8 @@
 /* A backtracking line search along the full step, with Armijo's rule: the predicted decrease is
  * that of f's slope alone.
  *
- * A model may put a rival in place of the first trial. If the rival fails, the search goes on along
- * it if it descends, and else starts again from the full step (Bouaricha and Schnabel). */
+ * A model may put an alternative step in place of the first trial. If that fails, the search goes
+ * on along it if it descends, and else starts again from the full step (Bouaricha and Schnabel). */
 #include "base/vector.h"
 #include "steps/globalization.h"
 
@@ -69,12 +69,12 @@ static void adapt(Globalization *base, const Step *step, const Outcome *outcome)
   Step *direction = &rule->direction;
   base->backtracking = !outcome->accepted;
   if (outcome->accepted) rule->free_length = 2 * step->length;
-  if (outcome->accepted || (step->rival && !(step->rival_slope < 0))) return;
+  if (outcome->accepted || (step->is_alternative && !(step->alternative_slope < 0))) return;
 
   Step tried = *step;
-  if (step->rival) {
+  if (step->is_alternative) {
     vector_copy(rule->n, step->s, direction->s);
-    tried.decrement = direction->decrement = -step->rival_slope;
+    tried.decrement = direction->decrement = -step->alternative_slope;
   }
   const double given = rule->control->backtracking_factor;
   rule->fraction *= given > 0 ? given : shorter_length(&tried, outcome, LEAST_SHARE) / tried.length;

@@ -272,7 +272,7 @@ Progress secular_solve(Secular *secular, const Subproblem *problem, Step *step) 
                   : safe_shift(&search);
     } else if (count >= limit || settle(&search, &shift)) {
       step->predicted = step->decrement - step->curvature / 2;
-      step->rival = false;
+      step->is_alternative = false;
       step->uncut_length = 0;
       if (secular->solver->table->shorten)
         secular->solver->table->shorten(secular->solver, step->s);

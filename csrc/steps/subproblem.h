@@ -44,8 +44,8 @@ typedef struct Step {
   double uncut_length; /* what the length would have been, if a bound cut the step short; else 0 */
   /* Set by a model that has put a step of its own in s, which the other members do not describe:
    * the slope of f along it, or 0 if it hardly descends. */
-  bool rival;
-  double rival_slope;
+  bool is_alternative;
+  double alternative_slope;
 } Step;
 
 /* Fills in a step that was not found by a shift, giving it the one that would hold it back as much.

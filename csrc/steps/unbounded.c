@@ -21,7 +21,7 @@ void unbounded_remember(Unbounded *self) {
   if (self->direct ? !self->direct->expensive : self->lanczos->reorthogonalizes) return;
   if (self->problem.quadratic->pinned) return;
   self->known = self->step;
-  stamp_renew(&self->known_for, self->problem.quadratic->root);
+  version_renew(&self->known_for, self->problem.quadratic->root);
 }
 
 static bool take_known_step(Unbounded *self) {
@@ -30,7 +30,7 @@ static bool take_known_step(Unbounded *self) {
   const Step *known = self->known;
   self->known = NULL; /* any other solve replaces the factorization that goes with it */
   if (!known || !quadratic->root || quadratic->extra ||
-      stamp_renew(&self->known_for, quadratic->root) || known->length > problem->radius ||
+      version_renew(&self->known_for, quadratic->root) || known->length > problem->radius ||
       problem->weight * pow(known->length, problem->power) > SLIGHT_SHIFT * known->decrement)
     return false;
   double *s = self->step->s;

@@ -13,7 +13,7 @@ typedef struct Unbounded {
   Step *step;
   /* An unregularized Gauss-Newton step that was expensive to find, and the A that it is for. */
   const Step *known;
-  Stamp known_for;
+  MatrixVersion known_for;
 } Unbounded;
 
 /* Without a `direct` solver it is iterative. */

@@ -1,7 +1,7 @@
 /* The Hessian of f is B = J'J + H(x, c). Conjugate gradients on B p = r cannot reduce the part of r
- * along an eigenvector whose eigenvalue is negative, unless they meet a direction with p'B p < 0
- *. So from a random r they either converge, and x is a minimum, or find
- * a way down. Preconditioned by J'J, they converge in a step or two where H is small.
+ * along an eigenvector whose eigenvalue is negative, unless they meet a direction p for which
+ * p'B p < 0. So from a random r they either converge, and x is a minimum, or find a way down.
+ * Preconditioned by J'J, they converge in a step or two where H is small.
  *
  * Each step needs B p. That is exact if H is known at x, and otherwise (g(x + t p) - g(x)) / t. */
 #include "iteration/checks/negative_curvature.h"

@@ -13,14 +13,14 @@ typedef struct Search {
   const Tiling *tiling;
   const int *heights; /* of each unknown: how many rows of A it is in */
   Matrix by_columns;
-  int *leader;     /* of each column's block, by way of others; NONE if it is shared */
-  int *size;       /* of a leader's block, in unknowns */
+  int *parent;     /* of each column, in a tree for each block; NONE if it is shared */
+  int *size;       /* of a root's block, in unknowns */
   int *row_member; /* some column of the block that has each row, or NONE */
   int *label;      /* work space for as many numbers as there are rows, or unknowns */
 } Search;
 
-static int leader_of(const Search *search, int j) {
-  while (search->leader[j] != j) j = search->leader[j];
+static int root_of(const Search *search, int j) {
+  while (search->parent[j] != j) j = search->parent[j];
   return j;
 }
 
@@ -31,17 +31,17 @@ static bool try_to_join(Search *search, int j) {
   if (size > LARGEST_BLOCK) return false;
   for (Offset k = 0; k < count; k++) {
     if (search->row_member[rows[k]] == NONE) continue;
-    const int leader = leader_of(search, search->row_member[rows[k]]);
+    const int root = root_of(search, search->row_member[rows[k]]);
     int known = 0;
-    while (known < met_count && met[known] != leader) known++;
+    while (known < met_count && met[known] != root) known++;
     if (known < met_count) continue;
-    size += search->size[leader];
+    size += search->size[root];
     if (size > LARGEST_BLOCK) return false;
-    met[met_count++] = leader;
+    met[met_count++] = root;
   }
-  for (int k = 0; k < met_count; k++) search->leader[met[k]] = j;
+  for (int k = 0; k < met_count; k++) search->parent[met[k]] = j;
   for (Offset k = 0; k < count; k++) search->row_member[rows[k]] = j;
-  search->leader[j] = j;
+  search->parent[j] = j;
   search->size[j] = size;
   return true;
 }
@@ -86,7 +86,7 @@ static bool choose_members(Search *search, Arena *scratch) {
   for (int k = 0; k < groups; k++) {
     const int j = by_rarity[k];
     if (try_to_join(search, j)) continue;
-    search->leader[j] = NONE;
+    search->parent[j] = NONE;
     shared += tiling_width(tiling, j);
     shared_entries += (double)tiling_width(tiling, j) * search->label[j];
   }
@@ -99,9 +99,9 @@ static void number_unknowns(Blocks *blocks, Arena *arena, const Search *search) 
   const int n = search->A->columns, groups = tiling->tiles.columns, rows = tiling->tiles.rows;
   int *block_of = search->size, *label = search->label;
   for (int g = 0; g < groups; g++)
-    if (search->leader[g] == g) block_of[g] = blocks->count++;
+    if (search->parent[g] == g) block_of[g] = blocks->count++;
   for (int g = 0; g < groups; g++) {
-    block_of[g] = search->leader[g] == NONE ? blocks->count : block_of[leader_of(search, g)];
+    block_of[g] = search->parent[g] == NONE ? blocks->count : block_of[root_of(search, g)];
     for (int j = tiling->first_column[g]; j < tiling->first_column[g + 1]; j++)
       label[j] = block_of[g];
   }

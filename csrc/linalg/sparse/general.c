@@ -15,7 +15,7 @@
 typedef struct General {
   Eliminator base;
   int n;
-  Stamp assembled[2]; /* the A and S of `normal` */
+  MatrixVersion assembled[2]; /* the A and S of `normal` */
   NormalMatrix normal;
   double *diagonal; /* of that, before d is added */
   double *extended; /* a right-hand side, with zeros for the border */
@@ -30,8 +30,8 @@ void general_eliminator_assemble(Eliminator *base, const Matrix *A, const Matrix
                                  const double *d) {
   General *self = (General *)base;
   Matrix *K = &self->normal.sum;
-  const bool new_A = stamp_renew(&self->assembled[0], A);
-  if (stamp_renew(&self->assembled[1], S ? S : A) || new_A) {
+  const bool new_A = version_renew(&self->assembled[0], A);
+  if (version_renew(&self->assembled[1], S ? S : A) || new_A) {
     normal_assemble(&self->normal, A, S);
     for (int j = 0; j < self->n; j++) self->diagonal[j] = K->values[K->start[j + 1] - 1];
   }
