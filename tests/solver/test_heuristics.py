@@ -69,6 +69,27 @@ def test_a_step_that_switches_a_peak_off_is_not_rejected_for_ever(seed):
 
 
 def test_a_step_that_a_bound_cuts_short_does_not_shorten_the_next():
+    """The dogleg shows it best: its radius is at most twice the last step, and slow to recover."""
+    problem, control = PROBLEMS["watson_12"], {"globalization": "dogleg"}
+    results = [
+        nls.least_squares(problem.fun, problem.x0, problem.jac, box, control=control)
+        for box in boxes.random_boxes(problem, 20)
+    ]
+    assert all(result.success for result in results)
+    assert np.mean([result.nfev for result in results]) < 35
+
+
+def test_a_box_with_many_active_bounds_takes_few_calls():
+    problem = PROBLEMS["penalty_2_10"]
+    [box] = boxes.random_boxes(problem, 1)
+    counts = [  # one solve takes from 20 to 50, as its last steps fall
+        nls.least_squares(problem.fun, factor * problem.x0, problem.jac, box).nfev
+        for factor in np.linspace(1, 1.02, 21)
+    ]
+    assert np.median(counts) < 30
+
+
+def test_boxes_round_a_flat_minimum_take_few_steps():
     problem = PROBLEMS["penalty_2_10"]
     counts = [  # the last steps of any one solve turn on rounding
         nls.least_squares(problem.fun, problem.x0, problem.jac, box).inform.iter
