@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, optimize
 
 import nls
-from benchmarks.problems import positive
+from benchmarks.problems import boxes, mgh, positive
 from tests.solver.forms import recorded, solve_in
 
 each = pytest.mark.parametrize
@@ -30,6 +30,24 @@ def test_a_model_is_seldom_called_on_a_bound_that_is_not_active(form, control):
         result = solve_in(form, fun, fit.x0, bounds=POSITIVE, **control)
         needless += np.min(fun.points) == 0 and result.x.min() > 0
     assert needless <= 2
+
+
+def test_a_column_that_changes_on_the_way_to_a_bound_delays_the_landing():
+    fits = list(positive.fits(1100))
+    for seed in (300, 315, 343, 503, 605, 870, 1015, 1035, 1096):
+        fun = recorded(fits[seed].fun)
+        solve_in("dense", fun, fits[seed].x0, bounds=POSITIVE)
+        assert np.min(fun.points) > 0
+
+
+@each(("name", "index"), [("osborne_2", 22), ("osborne_2", 25), ("chebyquad_9", 35)])
+def test_a_step_that_the_model_did_not_foresee_delays_the_landing(name, index):
+    problem = mgh.BY_NAME[name]
+    box, fun = boxes.random_boxes(problem, index + 1)[index], recorded(problem.fun)
+    result = nls.least_squares(fun, problem.x0, problem.jac, box)
+    assert boxes.is_optimal(problem, result.x, *box)
+    for side in box:
+        assert not np.any((np.array(fun.points) == side) & (result.x != side))
 
 
 def test_an_integrator_is_not_asked_for_a_volume_of_zero():
@@ -62,6 +80,27 @@ def test_differences_that_search_for_an_effect_keep_inside():
     fun = recorded(lambda p: p[0] * np.exp(-T / p[1]) - np.exp(-T / 0.2))
     assert nls.least_squares(fun, [0, 0.125], bounds=(0, [9, 0.25])).x == pytest.approx([1, 0.2])
     assert np.array(fun.points)[:, 1].min() > 0
+
+
+@each("differences", ["forward", "central"])
+def test_differences_keep_inside_a_box_that_is_narrower_than_their_step(differences):
+    lower, upper, fun = 1, 1 + 8e-9, recorded(lambda p: 1e9 * (p - 1) - 1)
+    result = solve_in(
+        "differences", fun, [1 + 4e-9], bounds=(lower, upper), differences=differences
+    )
+    assert result.x - 1 == pytest.approx([1e-9], rel=1e-5, abs=0)
+    assert lower + 1e-10 < np.min(fun.points) <= np.max(fun.points) < upper - 1e-10
+
+
+def test_a_minimum_that_differences_can_barely_resolve_is_right_to_rounding():
+    """Five unknowns end near zero, where their columns of J say little of the curvature of f."""
+    problem = mgh.BY_NAME["penalty_1_10"]
+    lower, upper = boxes.random_boxes(problem, 3)[2]
+    truth = np.maximum(lower, 0)
+    truth[lower < 0] = 1e-5 / (1e-5 + 2 * (truth @ truth - 0.25))
+    result = nls.least_squares(problem.fun, problem.x0, bounds=(lower, upper))
+    assert result.success
+    assert result.cost == pytest.approx(np.sum(problem.fun(truth) ** 2) / 2, rel=1e-13)
 
 
 def test_a_clearly_active_bound_costs_a_step_or_two():

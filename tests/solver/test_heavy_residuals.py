@@ -96,6 +96,35 @@ def test_a_solve_that_is_cut_short_reports_the_true_cost(maxit):
     assert result.cost <= costs[1]
 
 
+@each("maxit", range(11, 30, 3))
+def test_a_solve_that_is_cut_short_in_a_light_stage_does_not_end_above_a_feasible_start(maxit):
+    def fun(p):
+        return np.append(p - [3, 2], 1e8 * (p @ p - 1))
+
+    start = np.array([-0.6, 0.8])
+    result = solve_in("dense", fun, start, maxit=maxit)
+    assert np.linalg.norm(fun(result.x)) <= np.linalg.norm(fun(start))
+
+
+@each(("target", "start"), [([0, 3], -1.3), ([1, 3], -0.7)])
+def test_stages_that_lead_to_a_minimum_above_the_start_do_not_make_the_start_one(target, start):
+    """The point of a sine wave that is nearest to the target. Light weights let x cross a crest."""
+
+    def on_wave(x):
+        return np.array([x, np.sin(8 * x) / 2])
+
+    def fun(p):
+        return np.append(p - target, 1e8 * (p[1] - on_wave(p[0])[1]))
+
+    def cost(x):
+        return np.sum((on_wave(x) - target) ** 2) / 2
+
+    result = solve_in("dense", fun, on_wave(start))
+    nearby = optimize.minimize_scalar(cost, bounds=result.x[0] + np.array([-0.1, 0.1]))
+    assert result.cost <= cost(start)
+    assert not result.success or result.cost < (1 + 1e-6) * nearby.fun
+
+
 def test_the_covariance_is_that_of_the_true_weights():
     problem = PROBLEMS["attitude"]
     fun, jac = partial(problem.penalized, 1e8), partial(problem.penalized_jac, 1e8)
@@ -165,6 +194,22 @@ def test_links_that_are_still_far_from_rigid_when_the_steps_begin_to_crawl():
 def test_a_stage_that_stalls_among_many_kinks_is_no_evidence(weight):
     result = chain(3000, weight, slack=True)
     assert not result.success or result.inform.obj < 74.843  # the least, to which 1e6 comes
+
+
+def test_a_stage_that_is_itself_too_heavy_is_no_evidence(capfd):
+    """Two circles touch at the origin. No multipliers exist there, so the stages go on rising."""
+
+    def fun(p):
+        circles = p[0] ** 2 + (p[1] + np.array([-1, 1])) ** 2 - 1
+        return np.append(p - [1, 2], 1e10 * circles)
+
+    staged = []  # a few solves never find the heavy rows, and so have no stages
+    for start in np.random.default_rng(0).normal(size=(60, 2)):
+        result = solve_in("differences", fun, start, print_level=1)
+        if "heavy" in capfd.readouterr().out:
+            staged.append(result)
+    assert len(staged) > 40
+    assert all(result.cost < (1 + 1e-6) * 2.5 for result in staged if result.success)
 
 
 def test_a_weight_that_cannot_be_dealt_with_is_named():

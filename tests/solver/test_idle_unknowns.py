@@ -121,6 +121,21 @@ def test_a_faint_unknown_that_alone_can_gain_is_not_set_aside():
     assert not result.success or result.x == pytest.approx([1e20 * np.log(9)])
 
 
+@each("name", ["beale", "bard"])
+def test_an_unknown_that_stays_faint_is_not_set_aside_for_ever(name):
+    """It would still be unsettled when the others had converged, and pass for one on a plateau."""
+    problem = mgh.BY_NAME[name]
+    for slope in np.geomspace(2e-9, 2e-8, 4):
+
+        def fun(p, slope=slope):
+            return np.append(problem.fun(p[1:]), 1 + slope * p[0] + p[0] ** 2)
+
+        result = solve_in("dense", fun, np.append(0, problem.x0))
+        assert result.success, result.message
+        assert result.x[0] == pytest.approx(-slope / 2, abs=1e-6)
+        assert problem.is_minimum(np.sum(problem.fun(result.x[1:]) ** 2))
+
+
 def test_unknowns_whose_effect_has_faded_are_left_to_the_norm():
     problem = mgh.BY_NAME["chebyquad_10"]
     counts = [

@@ -5,6 +5,7 @@ import pytest
 from scipy import sparse
 
 import nls
+from benchmarks.problems import mgh
 from tests.solver.forms import recorded, solve_in
 from tests.support import complex_step
 
@@ -133,6 +134,17 @@ def test_steps_along_an_ill_conditioned_valley_are_not_taken_for_a_symmetry():
         powers, y = t[:, None] ** (2 * np.arange(terms)), 100 * np.cos(4 * t) + np.sin(900 * t**2)
         inform = nls.least_squares(lambda p, A=powers, y=y: A @ p - y, np.ones(terms)).inform
         assert inform.j_eval <= inform.iter + 1
+
+
+@each(("name", "form"), [("penalty_1_10", "dense"), ("osborne_2", "differences")])
+def test_nor_are_steps_that_are_nearly_dependent_or_very_short(name, form):
+    """A search for negative curvature would take Jacobians at points that no step led to."""
+    problem, spare = mgh.BY_NAME[name], []
+    for shift in np.random.default_rng(0).normal(0, 0.01, (11, problem.n)):
+        start = problem.x0 + shift * (np.abs(problem.x0) + 0.1)
+        inform = solve_in(form, problem.fun, start, problem.jac).inform
+        spare.append(inform.iter - inform.j_eval)
+    assert np.median(spare) >= 1
 
 
 def test_nor_are_two_among_very_many_unknowns_that_move_alike_by_chance():
