@@ -42,6 +42,10 @@ bool continuation_can_begin(const Continuation *self) {
   return self->is_possible && !self->is_relaxed && self->rounds < MOST_ROUNDS;
 }
 
+bool continuation_can_help(const Continuation *self) {
+  return self->is_relaxed ? self->revisions < MOST_REVISIONS : continuation_can_begin(self);
+}
+
 static void give_weights_to(const Continuation *self, Point points[2]) {
   const int m = self->problem->m;
   for (int k = 0; k < 2 && !points[k].row_scale; k++) {
@@ -78,10 +82,9 @@ static void end_stage(Continuation *self, const Point *at, Proposal proposal) {
   if (is_last || proposal.kind == ZERO_RESIDUAL || self->cap > LAST_CAP) self->cap = INFINITY;
 }
 
-/* Dormant rows are left out: they have their heaviness from the first stage. */
-bool continuation_revise(Continuation *self, const double *sizes) {
+bool continuation_revise(Continuation *self) {
   for (int i = 0; i < self->problem->m; i++) {
-    if (!(sizes[i] > 0 && self->measured[i] > RATHER_HEAVY * self->cap)) continue;
+    if (!(self->measured[i] > RATHER_HEAVY * self->cap)) continue;
     if (self->revisions == MOST_REVISIONS) {
       self->is_doubtful = true;
       return false;

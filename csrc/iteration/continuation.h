@@ -40,10 +40,13 @@ void continuation_restart(Continuation *self, Point points[2]);
 /* Whether a first stage could begin now. */
 bool continuation_can_begin(const Continuation *self);
 
-/* After a check within a stage, which found these sizes of the rows: whether some have proved far
- * heavier than they first seemed, as a row does under a loss, or when differenced near its kink.
- * The stage is then to be made again. */
-bool continuation_revise(Continuation *self, const double *sizes);
+/* The same, or whether the present one could be made again. */
+bool continuation_can_help(const Continuation *self);
+
+/* After a check within a stage: whether some rows have proved far heavier than they first seemed,
+ * as one does under a loss, or when differenced near its kink. The stage is then to be made again.
+ */
+bool continuation_revise(Continuation *self);
 
 /* Sets the weights of the next stage, which may be the true ones. The proposal is that which ends a
  * stage at `at`, which is one of the points. */

@@ -33,9 +33,8 @@ static Phase way_on(const Iteration *it) {
   const Proposal suspicion =
       verification_suspicion(&it->verification, it->current, &it->step, &it->outcome);
   if (suspicion.kind != GO_ON) return SUSPECT_KINK;
-  return stall_is_crawling(&it->stall) && continuation_can_begin(&it->continuation)
-             ? SUSPECT_WEIGHTS
-             : CHOOSE_STEP;
+  return stall_is_crawling(&it->stall) && continuation_can_help(&it->continuation) ? SUSPECT_WEIGHTS
+                                                                                   : CHOOSE_STEP;
 }
 
 static bool step_is_negligible(const Iteration *it) {

@@ -157,8 +157,9 @@ static const double NEARLY_SATISFIED = 1e-3;
  * wait for the third number of slow trials. */
 static const double HEAVY = 1e4, RATHER_HEAVY = 30;
 enum { LONG_CRAWL = 80 };
-/* An unknown whose every value has had less than this share of c as its effect may have been held
- * at zero by a heavy row. Its size then says nothing, and the unit stands in for it. */
+/* If an unknown's values, and the move that its slope asks for, change c by less than this share, a
+ * heavy row may be holding it at zero. Its size then says nothing, and the unit stands in for it.
+ */
 static const double PINNED_AT_ZERO = 1e-3;
 /* The light rows all but ignore an unknown that has less than this share of their size. */
 static const double FAINT_IN_LIGHT_ROWS = 1e-4;

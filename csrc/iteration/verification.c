@@ -121,7 +121,7 @@ static Progress check_weights(Verification *self, Request *request) {
   const bool is_suspicion = proposal_is_suspicion(candidate->proposal);
   const bool is_heavy = self->heavy.found;
   const bool is_relaxed = self->continuation->is_relaxed;
-  if (is_heavy && (is_relaxed ? continuation_revise(self->continuation, self->heavy.sizes)
+  if (is_heavy && (is_relaxed ? continuation_revise(self->continuation)
                               : continuation_can_begin(self->continuation)))
     candidate->need = NEEDS_WEIGHTS;
   else if (is_heavy && !is_relaxed && !is_suspicion)

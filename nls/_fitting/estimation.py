@@ -19,7 +19,10 @@ from nls._fitting.terms.outcome import Solved
 from nls._fitting.terms.term import Term
 from nls._solver.arrays import Array
 
-_LEAST_VARIANCE = 1e-200  # for exact data: the priors' residuals can still be squared
+#: Noise below this share of the data's range counts as this much. Beside exact data, the priors'
+#: residuals would be lost in rounding.
+_LEAST_NOISE = 1e-8
+_LEAST_VARIANCE = 1e-200  # for data with no range: the priors' residuals can still be squared
 _REAL_GAIN = 1e-6  # a share of chi-square
 _NO_SCALE = (
     "The priors cannot be weighed against the data, since no points are left over to measure the "
@@ -44,7 +47,9 @@ def _with_priors(data: Objective, priors: Sequence[Term], variance: Any) -> Obje
 
 def _variances(data: Objective, scale: Scale) -> tuple[Any, Any]:
     """For the covariance, and for the cost. They differ if a loss flattens most residuals."""
-    variance = np.where(np.isfinite(scale.variance), np.fmax(scale.variance, _LEAST_VARIANCE), 1)
+    targets = np.concatenate([term.weighted_data().target for term in data.terms], axis=-1)
+    least = np.fmax((_LEAST_NOISE * np.ptp(targets, axis=-1)) ** 2, _LEAST_VARIANCE)
+    variance = np.where(np.isfinite(scale.variance), np.fmax(scale.variance, least), 1)
     if not np.any(scale.wide_noise):
         return variance, variance
     slope = normal_slope(np.asarray(scale.wide_noise), data.control)

@@ -41,8 +41,9 @@ static Progress enter(HeavyResiduals *self, int phase) {
 double heavy_residuals_size(const Candidate *candidate, int j) {
   const Point *at = candidate->at;
   const double size = point_size_of_unknown(at, candidate->extents, j);
-  const bool is_pinned =
-      at->column_norms[j] * candidate->extents->x[j] < PINNED_AT_ZERO * at->norm_c;
+  const double extent = candidate->extents->x[j];
+  const double effect = larger(at->column_norms[j] * extent, point_along_column(at, j));
+  const bool is_pinned = effect < PINNED_AT_ZERO * at->norm_c && (extent > 0 || at->g[j] != 0);
   return is_pinned ? larger(size, 1) : size;
 }
 
@@ -138,7 +139,11 @@ static Progress conclude(HeavyResiduals *self, const Candidate *candidate) {
     if (heaviness[i] > 0) most = larger(self->sizes[i], most);
   for (int i = 0; i < candidate->m; i++) {
     if (heaviness[i] == 0) continue;
-    heaviness[i] = self->sizes[i] > 0 ? self->sizes[i] : most;
+    /* Within a stage, a row that is still dormant has been lightened already. */
+    const bool is_woken = self->woken > 0 && candidate->trial->c[i] != 0;
+    heaviness[i] = self->sizes[i] > 0                      ? self->sizes[i]
+                   : is_woken || !continuation->is_relaxed ? most
+                                                           : 0;
     if (heaviness[i] >= most) continuation->heaviest = i;
   }
   self->found = most > self->least;

@@ -124,7 +124,7 @@ def work_along_a_jump(rng):
         return a * x - np.where(x < c, 0, b * np.exp(-x / 4))
 
     x, y = points(np.random.default_rng(1), jump, [2, 1, 3], **SIGMAS, m=21)
-    nls.fit(recorder := Recorder(jump), x, y, [2.1, 1.1, 2.8], **SIGMAS)
+    nls.fit(recorder := Recorder(jump), x, y, [2.1, 1.1, 2.8], **SIGMAS, control={"maxit": 40})
     return len(recorder.calls)
 
 
