@@ -16,6 +16,8 @@
 #include "derivatives/step_size.h"
 #include "matrix/colouring.h"
 
+#include <float.h>
+
 /* If one side changes c this many times more than the other, it has crossed a jump. */
 static const double JUMP_RATIO = 30;
 /* A column with a larger error than this may have led the steps astray. */
@@ -48,6 +50,7 @@ struct Differences {
   const Problem *problem;
   const Box *box;
   const double *weights; /* the factors of the residuals; NULL if all are 1 */
+  bool expects_kinks;    /* the weights are a continuation's, so some rows may be one-sided */
   Colouring colouring;
   Column *columns;
   double *slopes; /* J by columns; NULL if J's own values will serve */
@@ -94,10 +97,12 @@ void differences_forget(Differences *self) {
 void differences_reweigh(Differences *self, const double *weights) {
   differences_forget(self);
   self->weights = weights;
+  self->expects_kinks = true;
 }
 
 void differences_restart(Differences *self) {
   differences_reweigh(self, self->problem->root_weights);
+  self->expects_kinks = false;
   self->sample = self->problem->n / 2;
 }
 
@@ -287,6 +292,22 @@ static bool meets_jump(Differences *self, int j, double second_slope) {
   return column->at_jump;
 }
 
+/* A one-sided residual is exactly zero beyond its kink. The slope to that side is that of neither
+ * piece, so the row takes the slope of the piece that x is on. Returns the norm of the second
+ * slopes. */
+static double keep_to_one_piece(Differences *self, Span span, double first_offset) {
+  for (int k = 0; k < span.count; k++) {
+    const int i = span.row ? span.row[k] : k;
+    const double before = self->at->plain_c[i], to_zero = -before / first_offset * self->weights[i];
+    double *first = &span.slopes[k], *second = &self->work[k];
+    if (self->c[i] == 0)
+      *first = *second = before == 0 ? 0 : *first;
+    else if (fabs(*first - to_zero) <= 4 * DBL_EPSILON * fabs(to_zero))
+      *first = *second = before == 0 ? 0 : *second;
+  }
+  return vector_norm(span.count, self->work);
+}
+
 static void take_column(Differences *self, int j) {
   Column *column = &self->columns[j];
   const Span span = span_of(self, j);
@@ -294,6 +315,10 @@ static void take_column(Differences *self, int j) {
   double slope = measure_slopes(self, span, q);
   column->failed = !isfinite(slope);
   if (column->failed) return;
+  if (column->state == NEEDS_SECOND && p == -q && self->expects_kinks) {
+    slope = keep_to_one_piece(self, span, p);
+    column->response.change = h * vector_norm(span.count, span.slopes);
+  }
   if (column->state != NEEDS_SECOND) {
     column->first = q;
     vector_copy(span.count, self->work, span.slopes);

@@ -23,7 +23,8 @@ void differences_restart(Differences *self);
 /* Forgets the steps that it has found, and the last J. */
 void differences_forget(Differences *self);
 
-/* The same, and takes these factors of the residuals in place of the problem's root_weights. */
+/* The same, and takes these factors of the residuals in place of the problem's root_weights.
+ * From then on, a residual that is exactly zero is taken to be beyond the kink of a constraint. */
 void differences_reweigh(Differences *self, const double *weights);
 
 /* Whether each unknown's step for a central difference is longer than its part of s. */

@@ -324,3 +324,12 @@ def test_a_robust_solve_that_is_cut_short_gives_its_true_cost(most):
 
     result = nls.least_squares(fun, [-4, -2], loss="soft_l1", max_nfev=most)
     assert result.cost == pytest.approx(np.sum(np.sqrt(1 + fun(result.x) ** 2) - 1))
+
+
+@each("weight", np.geomspace(1e4, 1e10, 13))
+def test_differences_keep_to_one_side_of_each_kink(weight):
+    """Neighbouring constraints on a polynomial's slope are violated by less than one step."""
+    result = penalized("monotone", weight, "differences")
+    assert result.success
+    assert is_least("monotone", result)
+    assert result.inform.iter < 200
