@@ -211,15 +211,22 @@ static bool check_applies(Verification *self) {
   return false;
 }
 
+/* Once the steps are plainly in trouble, lighter rows are suspected too. */
+static double least_heaviness(const Verification *self) {
+  const Candidate *candidate = &self->candidate;
+  const bool is_stuck =
+      candidate->proposal.kind == STALLED &&
+      point_along_worst_column(candidate->at) > STATIONARY_COSINE * candidate->at->norm_c;
+  return is_stuck || candidate->proposal.is_overdue || self->continuation->is_relaxed ? RATHER_HEAVY
+                                                                                      : HEAVY;
+}
+
 static void begin_next_check(Verification *self) {
   do self->check++;
   while (self->check != ALL_CHECKED && !check_applies(self));
   switch (self->check) {
   case CHECK_WEIGHTS:
-    heavy_residuals_begin(&self->heavy, &self->candidate,
-                          self->candidate.proposal.is_overdue || self->continuation->is_relaxed
-                              ? RATHER_HEAVY
-                              : HEAVY);
+    heavy_residuals_begin(&self->heavy, &self->candidate, least_heaviness(self));
     break;
   case CHECK_KINKS: kinks_begin(&self->kinks); break;
   case CHECK_SLOPES: slopes_begin(&self->slopes, kinks_found(&self->kinks)); break;

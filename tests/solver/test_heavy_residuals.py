@@ -333,3 +333,26 @@ def test_differences_keep_to_one_side_of_each_kink(weight):
     assert result.success
     assert is_least("monotone", result)
     assert result.inform.iter < 200
+
+
+def test_a_moderate_weight_is_suspected_once_the_steps_stall_on_a_slope():
+    rng = np.random.default_rng(39)
+    n = rng.integers(2, 7)
+    A, b, (_, d, x0) = (
+        rng.normal(size=(n + 4, n)),
+        2 * rng.normal(size=n + 4),
+        rng.normal(size=(3, n)),
+    )
+
+    def fun(x):
+        return np.r_[A @ x - b, 1e3 * (x[0] * x[1] - 1), 1e3 * max(d @ x - 1, 0)]
+
+    result = nls.least_squares(fun, x0, loss="soft_l1")
+    constraints = [
+        {"type": "eq", "fun": lambda x: x[0] * x[1] - 1},
+        {"type": "ineq", "fun": lambda x: 1 - d @ x},
+    ]
+    truth = optimize.minimize(
+        lambda x: np.sum(np.hypot(1, A @ x - b) - 1), result.x, constraints=constraints, tol=1e-12
+    )
+    assert result.cost == pytest.approx(truth.fun, rel=1e-5)
