@@ -60,10 +60,12 @@ void continuation_rescale(const Continuation *self, Point *at);
  */
 void continuation_arrive(Continuation *self, Point *at);
 
-/* The request for c at a point, with the present weights. */
-static inline Request continuation_request(const Continuation *self, const Point *point) {
-  return (Request){NLS_EVAL_C, .root_weights = self->is_relaxed ? self->weights : NULL,
-                   .out = point->c};
+/* Asks for c at a point, with the present weights. */
+static inline Progress continuation_ask(const Continuation *self, const Point *point,
+                                        Request *request) {
+  ask(request, (Request){NLS_EVAL_C, .out = point->c});
+  if (self->is_relaxed) request->root_weights = self->weights;
+  return ASKING;
 }
 
 /* The norm of c with its true weights. Under a robust loss that is not known, and is infinite. */

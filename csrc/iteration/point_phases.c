@@ -160,7 +160,7 @@ Progress reweigh_residuals(Iteration *it, Request *request) {
   Point *at = it->subject = it->current;
   if (!it->resumed) {
     begin_stage(it);
-    if (continuation->problem->robust) return ask(request, continuation_request(continuation, at));
+    if (continuation->problem->robust) return continuation_ask(continuation, at, request);
     continuation_rescale(continuation, at);
   }
   continuation_arrive(continuation, at);

@@ -73,7 +73,7 @@ static Progress measure_trial(Iteration *it, bool defined) {
 Progress evaluate_residuals(Iteration *it, Request *request) {
   if (it->resumed) return measure_trial(it, !request->failed);
   it->subject = it->trial;
-  return ask(request, continuation_request(&it->continuation, it->trial));
+  return continuation_ask(&it->continuation, it->trial, request);
 }
 
 Progress evaluate_trial(Iteration *it, Request *request) {

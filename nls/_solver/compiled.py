@@ -173,7 +173,7 @@ class _Driver:
         self._results |= {"status": ffi.new("int *"), "ranks": ffi.new("int *")}
         self._results["informs"] = ffi.new("struct nls_inform_type *")
         self._results["endings"] = ffi.new("Ending *")
-        self._single = self.job(1, self._results)
+        self._single, self._limit = self.job(1, self._results), (0, False)
 
     def job(self, count: int, results: dict[str, Any]) -> Any:
         caller = ffi.NULL, lib.python_progress, lib.python_loss
@@ -209,10 +209,12 @@ class _Driver:
         for place, column in enumerate(every):
             self._columns[place] = strided(column, self.m)
         job.inputs = strided(inputs, tapes.layout.inputs)
-        job.lower, job.upper = strided(bounds[0], tapes.n), strided(bounds[1], tapes.n)
-        job.caller.self = handle = ffi.NULL if listener is None else ffi.new_handle(listener)
+        if bounds[0] is not None or job.lower.first:
+            job.lower, job.upper = strided(bounds[0], tapes.n), strided(bounds[1], tapes.n)
+        if listener is not None:  # a job that has had one always has one
+            held.append(handle := ffi.new_handle(listener))
+            job.caller.self = handle
         ended = lib.driver_run(self._core, job)
-        del handle  # which had to live until now, as had `held`
         if deferred:
             raise_deferred()
         if listener is not None:
@@ -227,7 +229,9 @@ class _Driver:
         loss: Any,
     ) -> Solution:
         job, residuals, (x, matrix, factor) = self._single, np.empty(self.m), self._found
-        job.limit, job.residuals = limit, doubles(residuals)
+        job.residuals = doubles(residuals)
+        if limit != self._limit:
+            job.limit = self._limit = limit
         self.run(job, inputs, columns, bounds, _Listener(self.m, loss, None) if loss else None)
         inform, rank = inform_from(job.informs), job.ranks[0]
         covariance = Covariance(matrix.copy(), factor.copy(), len(x) if rank < 0 else rank)
