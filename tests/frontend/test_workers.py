@@ -63,7 +63,10 @@ def solve_with(act):
 
 def started(folder, *arguments):
     command = [sys.executable, *arguments]
-    return subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, start_new_session=True)
+    env = os.environ | {"PYTHONSAFEPATH": ""}  # so that it can import from the folder
+    return subprocess.Popen(
+        command, cwd=folder, env=env, stdout=subprocess.PIPE, start_new_session=True
+    )
 
 
 def output_of(process):

@@ -157,7 +157,7 @@ def answers(name, result):
     if name == "joint":
         said["predict"] = plain(result.predict(T))
     if name == "Fits by label":
-        said["whole"] = plain(result["left"])
+        said["whole"] = [plain(result["left"].params), str(result["left"])]
     if name in FITS and name != "lambda":
         x = FITS[name][0][1]
         said |= plain({"predict": result.predict(x), "band": result.band(x, 0.9, sigma=0.5)})
