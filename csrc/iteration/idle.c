@@ -19,7 +19,7 @@ void idle_create(IdleUnknowns *self, Arena *arena, int n) {
 
 void idle_restart(IdleUnknowns *self) {
   if (self->count > 0) vector_zero(self->n, self->rounding);
-  self->count = 0;
+  self->count = self->undefined_trials = 0;
   self->any_rounding = false;
 }
 
@@ -48,6 +48,21 @@ bool idle_find(IdleUnknowns *self, const Extents *extents, const Point *at, cons
   if (!any || (any_has_size && along_others <= OTHERS_CAN_GAIN * at->norm_c)) return false;
   self->count++;
   return true;
+}
+
+/* Zero is often the edge of c's domain, as it is for sqrt(D). An unknown that is pressed against it
+ * would shorten every step, as if it were on a bound that nothing holds it to. */
+bool idle_find_at_edge(IdleUnknowns *self, const Point *at, const double *s) {
+  if (++self->undefined_trials < TRIALS_AT_AN_EDGE || at->J.form == IMPLICIT) return false;
+  double along_others = 0, left_to_edge = 0;
+  for (int j = 0; j < self->n; j++) {
+    self->is_idle[j] = at->x[j] * (at->x[j] + s[j]) < 0;
+    if (self->is_idle[j])
+      left_to_edge = larger(at->column_norms[j] * fabs(at->x[j]), left_to_edge);
+    else
+      along_others = larger(point_along_column(at, j), along_others);
+  }
+  return left_to_edge > 0 && along_others > larger(left_to_edge, OTHERS_CAN_GAIN * at->norm_c);
 }
 
 void idle_set_aside(IdleUnknowns *self, const Extents *extents, Point *at, const double *s) {

@@ -1,4 +1,5 @@
-/* Sets aside the unknowns that all but lack an effect at the current point, for one step. */
+/* Sets aside the unknowns that all but lack an effect at the current point, or cannot move, for one
+ * step. */
 #ifndef NLS_ITERATION_IDLE_H
 #define NLS_ITERATION_IDLE_H
 
@@ -8,6 +9,7 @@
 typedef struct IdleUnknowns {
   int n;
   int count; /* of the times that some have been set aside */
+  int undefined_trials;
   bool *is_idle;
   double *rounding; /* the norm of a column that was found to be only rounding error; else 0 */
   bool any_rounding;
@@ -26,6 +28,9 @@ void idle_restart(IdleUnknowns *self);
  * are any. `trial` is NULL unless its derivatives are known. */
 bool idle_find(IdleUnknowns *self, const Extents *extents, const Point *at, const Point *trial,
                const double *s, bool is_at_start);
+
+/* The same, after a step to where c is undefined. */
+bool idle_find_at_edge(IdleUnknowns *self, const Point *at, const double *s);
 
 /* Makes their columns zero, in a J that is a matrix. */
 void idle_set_aside(IdleUnknowns *self, const Extents *extents, Point *at, const double *s);

@@ -156,6 +156,8 @@ Progress reject_trial(Iteration *it, Request *request) {
   if (idle_find(&it->idle, &it->extents, it->current, it->diverged ? it->trial : NULL, it->step.s,
                 it->acceptance.is_at_start))
     return set_idle_aside(it);
+  if (!isfinite(it->trial->norm_c) && idle_find_at_edge(&it->idle, it->current, it->step.s))
+    return set_idle_aside(it);
   learn_from_trial(it, trial);
   if (it->outcome.ratio < DISASTROUS_RATIO) norm_restrain(&it->norm, it->step.s);
   if (it->model->table->reject) it->model->table->reject(it->model, it->current, trial);

@@ -69,6 +69,8 @@ static const double MOVE_FROM_ROUNDING = 1e9, STILL_ROUNDING = 1e3;
 /* Each time costs a trial, and what the steps had taught. An unknown that stays idle for longer
  * than this is merely faint. */
 enum { MOST_SET_ASIDE = 3 };
+/* A few steps may overshoot the domain of c by chance. After so many, its edge is in the way. */
+enum { TRIALS_AT_AN_EDGE = 3 };
 
 /* Corrections */
 

@@ -63,3 +63,24 @@ def test_a_jacobian_that_is_nowhere_finite_fails_at_the_start_that_was_given():
     assert (result.status, result.inform.bad_eval) == (nls.Status.EVALUATION_FAILED, "eval_j")
     assert (result.x.tolist(), result.c.tolist()) == ([1, 2], [-4, -3])
     assert result.inform.c_eval < 10
+
+
+def four_roots(x, a, b, c, d):
+    return np.sqrt(a) * x + np.sqrt(b) * x**2 + np.sqrt(c) + np.sqrt(d) * np.sin(x)
+
+
+@each("model", ["sqrt(a)*x + sqrt(b)*x^2 + sqrt(c) + sqrt(d)*sin(x)", four_roots])
+@each("seed", range(5))
+def test_an_unknown_at_the_edge_of_the_domain_does_not_hold_the_others_back(model, seed):
+    """The first steps would make d negative."""
+    truth = np.random.default_rng(seed).uniform(0.5, 4, 4)
+    fit = nls.fit(model, T / 2, four_roots(T / 2, *truth), dict.fromkeys("abcd", 0))
+    assert fit.success
+    assert fit.values == pytest.approx(truth, rel=1e-6)
+
+
+@each("model", ["a + b*x + sqrt(d)*sin(x)", lambda x, a, b, d: a + b * x + np.sqrt(d) * np.sin(x)])
+def test_the_others_converge_though_the_minimum_is_on_that_edge(model):
+    y = 2 + 3 * T - np.sin(T)
+    fit = nls.fit(model, T, y, dict.fromkeys("abd", 0))
+    assert fit.values == pytest.approx([*np.polyfit(T, y, 1)[::-1], 0], abs=1e-2)
