@@ -40,7 +40,8 @@ class _Answers:
             objective = self._objective.select(fits)
             objective = objective.guarded() if is_probe else objective
             return required_real(objective.layers(p) if wants_slopes else objective.residuals(p))
-        model, arguments, parameters = self._parts.model, self._parts.arguments, self._objective.parameters
+        model, arguments = self._parts.model, self._parts.arguments
+        parameters = self._objective.parameters
         model = (model.guarded() if is_probe else model).select(fits)
         values = p if parameters.all_are_free else parameters.select(fits).expand(p)
         if not wants_slopes:
