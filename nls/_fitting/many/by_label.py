@@ -49,11 +49,10 @@ class Table:
         self.shape: Shape = self.y.shape
         if self.y.ndim != 1:
             raise ValueError(f"With by, Y must be one column of numbers; got shape {self.shape}.")
-        self.x = copied(model.at_points(model.read(x), Y, self.shape), self.shape)
+        read = model.read(x)
+        self.x = copied(model.at_points(read, Y, self.shape), self.shape)
         self.given_y = copied(Y, self.shape)
-        self.given_x = (
-            copied(model.read(x), self.shape) if units_of(model.read(x), None) else self.x
-        )
+        self.given_x = copied(read, self.shape) if units_of(read, None) else self.x
         self.sigma = (
             None if sigma is None else as_sigma(*model.errors_and_units(sigma, Y), self.shape)
         )
